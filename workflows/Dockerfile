@@ -5,7 +5,7 @@ FROM python:3.12-slim
 RUN apt-get update && apt-get install -y --no-install-recommends procps && rm -rf /var/lib/apt/lists/*
 
 COPY pyproject.toml README.md LICENSE /src/
-COPY src /src/src
+COPY mi_omics /src/mi_omics
 RUN pip install --no-cache-dir /src && rm -rf /src
 
 # Tasks run as any user, often without a home folder.

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import mi_omics as mio
-from mi_omics._io.archive import write_archive
+from mi_omics._results.archive import write_archive
 
 COMMAND = [sys.executable, "-m", "mi_omics"]
 INTERRUPTIBLE = """

@@ -1,7 +1,7 @@
 import pytest
 
-from mi_omics._io.archive import Archive
 from mi_omics._io.sources import Source
+from mi_omics._results.archive import Archive
 
 
 @pytest.fixture

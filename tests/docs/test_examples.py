@@ -24,5 +24,5 @@ def test_the_examples_run_and_show_what_the_page_shows(page, tmp_path, request, 
 
 def test_every_flag_in_the_manual_exists():
     flags = {flag for command in cli.commands.values() for p in command.params for flag in p.opts + p.secondary_opts}
-    for name in ("inputs", "outputs", "choosing", "scale", "vcf", "text"):
+    for name in ("inputs", "variants", "outputs", "choosing", "scale", "vcf", "text"):
         assert set(re.findall(r"(?<=`)--[a-z-]+", (DOCS / f"{name}.md").read_text())) <= flags | {"--help"}

@@ -1,1 +1,0 @@
-"""Benchmarks and validation. Run ``python -m benchmarks --help`` from the repository's root."""

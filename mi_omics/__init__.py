@@ -1,0 +1,64 @@
+"""Exact mutual information between all pairs of binary features, for genomics and text."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import get, pl, pp, tl
+    from ._adapters.tables.maf import read_maf
+    from ._adapters.tables.table import read_table
+    from ._adapters.text.documents import from_documents, read_text
+    from ._adapters.variants.allel import from_allel
+    from ._adapters.variants.plink import read_plink
+    from ._adapters.variants.vcf import read_vcf
+    from ._api import mutual_info, network
+    from ._matrix.matrix import BinaryMatrix
+    from ._network.network import Network
+
+__all__ = [
+    "BinaryMatrix",
+    "Network",
+    "__version__",
+    "from_allel",
+    "from_documents",
+    "get",
+    "mutual_info",
+    "network",
+    "pl",
+    "pp",
+    "read_maf",
+    "read_plink",
+    "read_table",
+    "read_text",
+    "read_vcf",
+    "tl",
+]
+
+# Names load on first use: the command line must start without pandas, Numba or anndata.
+_HOMES = {
+    "BinaryMatrix": "._matrix.matrix",
+    "Network": "._network.network",
+    "from_allel": "._adapters.variants.allel",
+    "from_documents": "._adapters.text.documents",
+    "mutual_info": "._api",
+    "network": "._api",
+    "read_maf": "._adapters.tables.maf",
+    "read_plink": "._adapters.variants.plink",
+    "read_table": "._adapters.tables.table",
+    "read_text": "._adapters.text.documents",
+    "read_vcf": "._adapters.variants.vcf",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

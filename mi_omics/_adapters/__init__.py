@@ -1,0 +1,1 @@
+"""One package per source of data. Each ends in a BinaryMatrix."""

@@ -1,0 +1,154 @@
+"""An AnnData's expression as states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..._matrix.bits import MAX_STATES, Bits
+from ..._matrix.blocks import Sliceable
+from ..._matrix.encoders import Features, Thresholds
+from ..._matrix.matrix import BinaryMatrix, from_bits, require_data, take
+from ..._matrix.packing import pack
+from ..._utils.arrays import Array
+from ..._utils.checks import check_choice, check_whole
+from ..._utils.messages import listing, warn
+from .thresholds import state_thresholds
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from anndata.experimental.backed import Dataset2D
+
+    from ..._utils.types import Threshold
+
+PER_GENE = "per gene"
+_CHOOSE_A_THRESHOLD = (
+    'Choose a `layer` of counts, or say what counts as present, as in `threshold=0` or `threshold="median"`.'
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Presence:
+    """The options that say which values to read, and what counts as present."""
+
+    layer: str | None = None
+    use_raw: bool | None = None
+    threshold: Threshold | None = None
+    n_bins: int | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("n_bins", self.n_bins, least=2, most=MAX_STATES)
+        if self.layer is not None and self.use_raw:
+            raise ValueError("`layer` and `use_raw` choose different data. Give one of them.")
+        if isinstance(self.threshold, str):
+            check_choice("threshold", self.threshold, ("mean", "median"))
+
+
+class _ScaledDataError(Exception):
+    """Raised at the first negative value."""
+
+
+class _Unscaled(Thresholds):
+    """An encoder that looks for negative values while it packs, which spares data on disk a pass."""
+
+    def __call__(self, values: Array, features: Features) -> list[Array]:
+        if values.dtype.kind in "if" and np.fmin.reduce(values, axis=None, initial=0) < 0:
+            raise _ScaledDataError
+        return super().__call__(values, features)
+
+
+def from_anndata(adata: AnnData, presence: Presence, cells: Array | None = None) -> BinaryMatrix:
+    """All genes, in the ``cells`` of a boolean mask."""
+    obs, var = in_memory(adata.obs), in_memory(adata.var)
+    require_data(len(obs) if cells is None else int(cells.sum()), len(var))
+    per_gene = per_gene_threshold(presence.threshold, var)
+    threshold = presence.threshold if per_gene is None else per_gene
+    use_raw = bool(presence.use_raw)
+    try:
+        bits = _pack(adata, presence, use_raw, threshold, cells)
+    except _ScaledDataError:
+        name = ".raw" if use_raw else ".X" if presence.layer is None else f"Layer {presence.layer!r}"
+        scaled = f"{name} has negative values: it is scaled, so 0 no longer means 'not detected'."
+        if presence.layer is not None or presence.use_raw is not None or _raw_genes(adata) is None:
+            raise ValueError(f"{scaled} {_CHOOSE_A_THRESHOLD}") from None
+        try:
+            bits, use_raw = _pack(adata, presence, True, threshold, cells), True
+        except _ScaledDataError:
+            raise ValueError(f"{scaled} So has .raw. {_CHOOSE_A_THRESHOLD}") from None
+        warn(f"{scaled} Using .raw instead; set `use_raw=True` to say so yourself.")
+    recorded = PER_GENE if isinstance(threshold, np.ndarray) else 0 if threshold is None else threshold
+    reader = {"layer": presence.layer, "use_raw": use_raw, "threshold": recorded, "n_bins": presence.n_bins}
+    matrix = from_bits(bits, obs=obs, var=var, reader=reader)
+    return matrix if cells is None else take(matrix, samples=np.flatnonzero(cells))
+
+
+def in_memory(table: pd.DataFrame | Dataset2D) -> pd.DataFrame:
+    """A lazy AnnData's obs and var are not DataFrames."""
+    return table if isinstance(table, pd.DataFrame) else table.to_memory()
+
+
+def per_gene_threshold(threshold: Threshold | None, var: pd.DataFrame) -> Array | None:
+    """None if the threshold is the same for all genes, or a rule. A Series is matched by gene name."""
+    if threshold is None or isinstance(threshold, str) or (isinstance(threshold, Real) and threshold == threshold):
+        return None
+    if isinstance(threshold, pd.Series) and threshold.index.is_unique and threshold.index.isin(var.index).any():
+        threshold = threshold.reindex(var.index)
+    values = np.asarray(threshold).ravel()
+    if values.dtype.kind not in "iuf" or len(values) != len(var) or np.isnan(values).any():
+        raise ValueError(
+            f"`threshold` must be a number, one for each of the {len(var):,} genes, 'mean' or 'median', without NaN."
+        )
+    return values
+
+
+def _raw_genes(adata: AnnData) -> Array | None:
+    """Where each gene is in .raw, or None if some are not there."""
+    if adata.raw is None:
+        return None
+    ours, theirs = in_memory(adata.var).index, in_memory(adata.raw.var).index
+    if ours.equals(theirs):
+        return np.arange(len(ours))
+    unambiguous = np.flatnonzero(~theirs.duplicated(keep=False))
+    found = theirs[unambiguous].get_indexer(ours)
+    return None if (found < 0).any() else unambiguous[found]
+
+
+def _values(adata: AnnData, layer: str | None, use_raw: bool) -> Sliceable:
+    layers = [name for name in adata.layers if name is not None]
+    if use_raw:
+        if _raw_genes(adata) is None:
+            problem = (
+                "there is no .raw" if adata.raw is None else ".raw lacks some of the genes, or repeats their names"
+            )
+            raise ValueError(
+                f"`use_raw` is set, but {problem}. Leave it out, or choose a `layer`: there are {listing(layers)}."
+            )
+        return adata.raw.X
+    if layer is None:
+        if adata.X is None:
+            fix = (
+                f"Choose a `layer` from {listing(layers)}."
+                if layers
+                else "It has no layers either, so nothing to read."
+            )
+            raise ValueError(f"The data has no .X. {fix}")
+        return adata.X
+    if layer not in layers:
+        raise KeyError(f"There is no layer {layer!r}; the layers are {listing(layers)}. Leave out `layer` to use .X.")
+    return adata.layers[layer]
+
+
+def _pack(adata: AnnData, presence: Presence, use_raw: bool, threshold: Threshold | None, cells: Array | None) -> Bits:
+    X = _values(adata, presence.layer, use_raw)
+    genes = _raw_genes(adata) if use_raw else None
+    if genes is not None and not isinstance(threshold, Real | str | None):
+        spread = np.zeros(X.shape[1])
+        spread[genes] = threshold
+        threshold = spread
+    encoder = _Unscaled if threshold is None else Thresholds
+    bits = pack(X, encoder(state_thresholds(X, cells, 0 if threshold is None else threshold, presence.n_bins or 2)))
+    return bits if genes is None else bits.take_features(genes)

@@ -1,0 +1,1 @@
+"""Tables of presence or counts, and of mutations in tumours."""

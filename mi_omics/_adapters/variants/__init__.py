@@ -1,0 +1,1 @@
+"""Variants in people or isolates: VCF, BCF, PLINK and scikit-allel."""

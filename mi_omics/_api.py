@@ -1,0 +1,133 @@
+"""The two entry points for a plain matrix."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ._engine.options import Engine, Selection
+from ._matrix.matrix import BinaryMatrix
+from ._network.options import Preparation, Refinement
+from ._network.prepare import network_job, scoring_job
+from ._utils import resources
+from ._utils.docstrings import documented
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ._network.network import Network
+    from ._utils.arrays import Array
+    from ._utils.types import BackendName, Features, Labels, Pruning, Sign, Sparse, Values
+
+
+@documented
+def mutual_info(
+    X: Values | BinaryMatrix,
+    *,
+    categorical: bool = False,
+    top_k: int | None = None,
+    min_mi: float | None = None,
+    query: Features | None = None,
+    sign: Sign | None = None,
+    min_distance: int | None = None,
+    max_distance: int | None = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Client | None = None,
+) -> Array | Sparse:
+    """Compute the exact mutual information, in bits, between all pairs of columns.
+
+    Parameters
+    ----------
+    {matrix}
+    {selection}
+    {engine}
+
+    Returns
+    -------
+    A symmetric float32 array, with the entropies on its diagonal. With any option that selects pairs, a
+    symmetric CSR matrix of the same shape, with no diagonal and no zeros.
+
+    Examples
+    --------
+    >>> mutual_info([[1, 1, 0], [1, 1, 1], [0, 0, 0], [0, 0, 1]])
+    array([[1., 1., 0.],
+           [1., 1., 0.],
+           [0., 0., 1.]], dtype=float32)
+    """
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
+    selection = Selection(
+        top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
+    )
+    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    with resources.limited(n_jobs, max_memory):
+        job = scoring_job(_packed(X, categorical), preparation, selection, engine)
+        return job.pairs().to_csr(job.matrix.shape[1]) if selection.is_sparse else job.full_matrix()
+
+
+@documented
+def network(
+    X: Values | BinaryMatrix,
+    *,
+    categorical: bool = False,
+    top_k: int | None = 20,
+    min_mi: float | None = None,
+    query: Features | None = None,
+    sign: Sign | None = None,
+    min_distance: int | None = None,
+    max_distance: int | None = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    min_overlap: int | None = None,
+    fdr: float | None = None,
+    prune: Pruning | None = None,
+    prune_tolerance: float = 0.0,
+    clr: bool = False,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Client | None = None,
+) -> Network:
+    """Link each column to its best partners, and test every link exactly.
+
+    ``top_k=None`` keeps every pair with some MI.
+
+    Parameters
+    ----------
+    {matrix}
+    {selection}
+    {refinement}
+    {engine}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> genes = pd.DataFrame({"a": [1, 1, 1, 0, 0, 0], "b": [0, 0, 0, 1, 1, 1]})
+    >>> network(genes).edges[["source", "target", "mi", "phi", "pvalue"]]
+      source target   mi  phi  pvalue
+    0      a      b  1.0 -1.0     0.1
+    """
+    from ._network.build import build_network
+
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
+    selection = Selection(
+        top_k=top_k,
+        min_mi=min_mi,
+        query=query,
+        sign=sign,
+        min_distance=min_distance,
+        max_distance=max_distance,
+        min_overlap=min_overlap,
+    )
+    refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
+    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    with resources.limited(n_jobs, max_memory):
+        return build_network(network_job(_packed(X, categorical), preparation, selection, engine), refinement)
+
+
+def _packed(X: Values | BinaryMatrix, categorical: bool) -> BinaryMatrix:
+    return X if isinstance(X, BinaryMatrix) else BinaryMatrix(X, categorical=categorical)

@@ -1,0 +1,38 @@
+"""Joint counts as float32 matrix products, over few enough samples at a time to be exact."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .._utils.arrays import Array, Scratch
+from .._utils.threads import spans
+from .base import Backend, Columns, unpack
+
+
+def samples_at_once(n_columns: int) -> int:
+    """Far below 2**24, where float32 stops counting, and in proportion to the tile's other buffers."""
+    return max(n_columns, 256)
+
+
+class NumpyBackend(Backend):
+    """The backend that multiplies with NumPy's BLAS."""
+
+    _one_run_at_a_time = threading.RLock()  # the number of BLAS threads is global
+
+    def count(self, a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) -> None:
+        total = out[:, : len(b.features)]
+        total[:] = 0
+        for piece in spans(samples.start, samples.stop, samples_at_once(len(b.features))):
+            product = unpack(a, piece).astype(np.float32) @ unpack(b, piece).astype(np.float32).T
+            total += product.astype(np.uint32)
+
+    def workspace(self, n_rows: int, n_columns: int, n_samples: int) -> int:
+        return 6 * (n_rows + n_columns) * min(n_samples, samples_at_once(n_columns)) + 8 * n_rows * n_columns
+
+    @contextmanager
+    def running(self, threads: int) -> Iterator[int]:
+        with self._one_run_at_a_time, threadpool_limits(1, user_api="blas"):
+            yield threads

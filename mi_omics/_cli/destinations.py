@@ -1,0 +1,99 @@
+"""Where a command's results go. The names are checked before any work, and the files appear together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from .._io.formats import NETWORK_FORMATS, PICTURE_FORMATS, STDOUT, TABLE_FORMATS, output_format
+from .._io.outputs import Outputs, check_writable, is_stream
+from .._utils.checks import check_number
+from .._utils.messages import log, warn
+from .reporting import counted
+
+if TYPE_CHECKING:
+    from .._network.network import Network
+    from .._results.writers import CopyInput
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """The options that say which files a command writes."""
+
+    output: str
+    nodes: str | None = None
+    modules: bool = False
+    resolution: float | None = None
+    plot: str | None = None
+    plot_kind: str | None = None
+
+    def check(self, inputs: Sequence[str | None], formats: Sequence[str] | None = NETWORK_FORMATS) -> None:
+        """``formats`` is None for a binary file of any name."""
+        check_number("resolution", self.resolution, 0, float("inf"))
+        if self.resolution is not None and not self.modules:
+            raise click.UsageError("--resolution has no effect without --modules.")
+        if self.plot_kind and not self.plot:
+            raise click.UsageError("--plot-kind has no effect without --plot FILE.")
+        if formats is None and self.output == STDOUT:
+            raise click.UsageError("This writes a binary file. Name it with -o.")
+        if formats is None and self.output.lower().endswith(NETWORK_FORMATS):
+            raise click.UsageError(f"{self.output} would not hold what its name says. End it in .shard or .mipack.")
+        taken = [Path(path).resolve() for path in inputs if path]
+        for path, allowed in ((self.output, formats), (self.nodes, TABLE_FORMATS), (self.plot, PICTURE_FORMATS)):
+            if path and allowed:
+                output_format(path, allowed)
+            if path and path != STDOUT and not is_stream(path):
+                check_writable(path)
+                if Path(path).resolve() in taken:
+                    raise click.UsageError(
+                        f"{path} is an input or another output, and would be lost. Choose a new name."
+                    )
+                taken.append(Path(path).resolve())
+
+    def deliver(self, network: Network, copy_input: CopyInput | None = None) -> None:
+        from .._network.network import tables_of
+        from .._results.writers import write_network, write_nodes
+
+        constant = int((network.nodes["entropy"] == 0).sum())
+        unlinkable = f" Constant features, which have no MI: {constant:,}." if constant else ""
+        log.info("Examined %s pairs.%s", f"{network.parameters['n_pairs_examined']:,}", unlinkable)
+        if dropped := counted(network.left_out):
+            log.info("Dropped: %s.", dropped)
+        if self.modules:
+            modules = network.find_modules(resolution=1.0 if self.resolution is None else self.resolution)
+            log.info("Found %s modules.", f"{len(modules.cat.categories):,}")
+        with Outputs() as outputs:
+            if self.plot:
+                self._draw(network, self.plot, outputs)
+            if self.nodes:
+                write_nodes(tables_of(network), self.nodes, outputs)
+            write_network(tables_of(network), self.output, outputs, copy_input)
+        others = "".join(f", {what} to {path}" for what, path in (("nodes", self.nodes), ("a plot", self.plot)) if path)
+        log.info("Wrote %s edges to %s%s.", f"{len(network.edges):,}", self.output_name, others)
+
+    @property
+    def output_name(self) -> str:
+        return "standard output" if self.output == STDOUT else self.output
+
+    def _draw(self, network: Network, path: str, outputs: Outputs) -> None:
+        import matplotlib
+
+        matplotlib.use("agg")
+        import matplotlib.pyplot as plt
+
+        from .. import pl
+
+        along_genome = "distance" in network.edges and network.edges["distance"].notna().any()
+        try:
+            getattr(pl, self.plot_kind or ("linkage" if along_genome else "network"))(network, show=False)
+        except ValueError as error:  # the edges are still worth having
+            warn(f"{path} is blank. {error}")
+            plt.figure(figsize=(4, 1)).text(0.5, 0.5, "Nothing to plot", ha="center", va="center")
+        try:
+            plt.savefig(outputs.stage(path), format=output_format(path, PICTURE_FORMATS)[1:], dpi=150)
+        finally:
+            plt.close()

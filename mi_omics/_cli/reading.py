@@ -1,0 +1,108 @@
+"""From a command's arguments to a labelled matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+from click.core import ParameterSource
+
+from .._adapters.detection import detect
+from .._matrix.matrix import BinaryMatrix, bits_of, reader_options, take
+from .._utils.messages import listing, log, warn
+from .inputs import KINDS
+from .reporting import counted, explain
+
+if TYPE_CHECKING:
+    from .._results.writers import CopyInput
+
+
+def read_input(kind: str, arguments: Mapping[str, Any]) -> BinaryMatrix:
+    inputs = arguments["inputs"]
+    own = {str(parameter.name): arguments[str(parameter.name)] for parameter in KINDS[kind].params}
+    found = {path: detect(path) for path in inputs}
+    if [one.name for one in found.values()] == ["packed"]:
+        if given := typed_flags(set(own) - {"inputs"}):
+            raise click.UsageError(
+                f"{inputs[0]} is packed already, so {given} cannot apply. Give that to 'mi-omics pack'."
+            )
+        kind, own = "packed", {"inputs": inputs}
+    for path, (name, is_certain) in found.items():
+        if is_certain and name != kind and not (kind == "text" and own["text_column"] and name == "maf"):
+            raise ValueError(f"{path} is not input for 'mi-omics {kind}'. Use 'mi-omics {name}'.")
+    try:
+        matrix: BinaryMatrix = KINDS[kind].callback(**own, charset=arguments["charset"])  # type: ignore[misc]
+    except (ValueError, OSError) as error:
+        if (likely := found[inputs[0]].name) in (kind, None):
+            raise
+        raise ValueError(f"{explain(error)} It looks like input for 'mi-omics {likely}'.") from None
+    if arguments["metadata"]:
+        _add_metadata(matrix, arguments["metadata"], arguments["charset"])
+    return matrix
+
+
+def input_copier(kind: str, arguments: Mapping[str, Any]) -> CopyInput | None:
+    """For an expression file, whose other contents an .h5ad output keeps."""
+    if kind != "expression" or detect(path := arguments["inputs"][0]).name == "packed":
+        return None
+    from .._adapters.expression.files import copy_as_h5ad
+
+    return partial(copy_as_h5ad, path, arguments["genome"])
+
+
+def typed_flags(names: set[str]) -> str:
+    """Those of the named options that the user gave."""
+    context = click.get_current_context()
+    given = [
+        p for p in context.command.params if context.get_parameter_source(str(p.name)) == ParameterSource.COMMANDLINE
+    ]
+    return ", ".join(parameter.opts[-1] for parameter in given if parameter.name in names)
+
+
+def _add_metadata(matrix: BinaryMatrix, path: str, charset: str | None) -> None:
+    from .._adapters.sheets import read_metadata
+
+    obs = matrix.obs
+    names = obs["sample"] if reader_options(matrix).get("encoding") == "haplotype" else obs.index
+    sheet, unmatched = read_metadata(path, names.tolist(), charset)
+    if unmatched:
+        log.info("%s has no row for %s samples: %s", path, f"{len(unmatched):,}", listing(unmatched))
+    if replaced := obs.columns.intersection(sheet.columns).tolist():
+        warn(f"The columns {listing(replaced)} of {path} replace those of the input.")
+    matrix.obs = obs.drop(columns=replaced).assign(**{name: column.array for name, column in sheet.items()})
+
+
+def labelled_samples(matrix: BinaryMatrix, columns: list[str], drop: bool) -> tuple[BinaryMatrix, list[str]]:
+    """The samples that have a value in these columns, and the columns as the matrix spells them."""
+    from .._io.delimited import matching
+    from .._stats import strata
+
+    header = [strata.DEPTH, *map(str, matrix.obs.columns)]
+    for name in columns:
+        if not matching(name, header):
+            hint = "" if len(header) > 1 else " Give a sample sheet with --metadata."
+            raise ValueError(f"--condition-on names {name!r}, but the choices are {listing(header, 30)}.{hint}")
+    columns = [header[matching(name, header)[0]] for name in columns]
+    lacking = matrix.obs[[name for name in columns if name != strata.DEPTH]].isna()
+    unlabelled = lacking.to_numpy(bool).any(axis=1)
+    if not unlabelled.any():
+        return matrix, columns
+    if not drop:
+        raise ValueError(
+            f"{unlabelled.sum():,} samples have no value for {listing(lacking.columns[lacking.any()])}: "
+            f"{listing(matrix.obs.index[unlabelled])}. Label them in the --metadata sheet, or set --drop-unlabelled."
+        )
+    matrix = take(matrix, samples=np.flatnonzero(~unlabelled))
+    matrix.left_out["samples without a label"] = int(unlabelled.sum())
+    return matrix, columns
+
+
+def report_input(matrix: BinaryMatrix) -> None:
+    log.info("Read %s.", repr(matrix).partition(": ")[2])
+    if bits_of(matrix).missing is not None and not any(plane.any() for plane in bits_of(matrix).states):
+        warn("Nothing is present, and values are missing. If this is a gVCF, genotype it first.")
+    if matrix.left_out:
+        log.info("Left out: %s.", counted(matrix.left_out))

@@ -1,0 +1,1 @@
+"""From a packed matrix to scores: which pairs, in which tiles, and which of them to keep."""

@@ -1,0 +1,153 @@
+"""Scan on a Dask cluster. A task is the same scan as a local one, over two blocks of features."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._backends import get_backend
+from .._matrix.bits import Bits
+from .._matrix.genome import Window
+from .._utils import resources
+from .._utils.arrays import Array
+from .._utils.messages import log, progress
+from .._utils.threads import spans
+from .layout import Layout, Tile
+from .options import Engine, Selection
+from .pairs import Pairs
+from .plan import make_plan
+from .scan import scan
+from .scorer import Scorer
+from .sinks import FullMatrix, PairSink, Sink, pair_sink
+
+if TYPE_CHECKING:
+    from distributed import Future
+
+_BLOCK_BYTES = 128_000_000
+_BLOCK_FEATURES = 8192
+_TASKS_PER_THREAD = 8
+_ATTEMPTS = 5
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some features, as they are sent to a worker."""
+
+    bits: Bits
+    features: Array
+    places: Array | None
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """The options that a worker needs to scan its blocks."""
+
+    bounds: Array
+    sign: int
+    min_overlap: int
+    distances: tuple[int, int] | None
+    kept: tuple[int | None, float | None] | None
+    """``top_k`` and ``min_mi``, or None for every score."""
+    engine: Engine
+
+
+def scan_on_cluster(scorer: Scorer, layout: Layout, sink: Sink, selection: Selection, engine: Engine) -> None:
+    client, window = engine.client, layout.window
+    if client is None or not hasattr(client, "scatter"):
+        raise TypeError(f"`client` must be a dask.distributed.Client, not {type(client).__name__}.")
+    from distributed import as_completed
+
+    recipe = _Recipe(
+        scorer.bounds,
+        scorer.sign,
+        scorer.min_overlap,
+        None if window is None else (window.nearest, window.farthest),
+        (selection.top_k, selection.min_mi) if isinstance(sink, PairSink) else None,
+        replace(engine, client=None),
+    )
+
+    def scatter(span: slice) -> Future:
+        features = layout.order[span]
+        block = _Block(scorer.bits.take_features(features), features, window.places[features] if window else None)
+        return client.scatter([block], hash=False)[0]
+
+    remaining = dict(enumerate(_block_pairs(layout, _block_size(scorer, layout, sum(client.nthreads().values())))))
+    with progress("Scoring", len(remaining), "tasks") as advance:
+        # Dask reruns the tasks of a lost worker, but cannot remake the blocks that it held.
+        for _ in range(_ATTEMPTS):
+            needed = {span.start: span for tile in remaining.values() for span in tile}
+            blocks = {start: scatter(span) for start, span in needed.items()}
+            tasks = {}
+            for number, (rows, columns) in remaining.items():
+                sides = [blocks[start] for start in sorted({rows.start, columns.start})]
+                queries = rows.stop - rows.start + (columns.stop - columns.start) * (columns.start < layout.n_queries)
+                tasks[client.submit(_scan_blocks, recipe, queries, *sides, pure=False)] = number
+            try:
+                for future in as_completed(tasks, loop=client.loop):
+                    number = tasks.pop(future)
+                    try:
+                        result = future.result()
+                    except CancelledError:
+                        continue
+                    _collect(sink, remaining.pop(number), result)
+                    advance(1)
+            finally:
+                client.cancel([*tasks, *blocks.values()])
+            if not remaining:
+                return
+            log.info("A worker was lost; sending the data for %d tasks again", len(remaining))
+    raise RuntimeError(f"The cluster lost its workers {_ATTEMPTS} times. See their logs; they may need more memory.")
+
+
+def _block_size(scorer: Scorer, layout: Layout, threads: int) -> int:
+    n_blocks = math.sqrt(2 * _TASKS_PER_THREAD * max(threads, 1))
+    fitting = _BLOCK_BYTES * scorer.bits.n_features // scorer.bits.nbytes
+    return max(min(math.ceil(len(layout.order) / n_blocks), fitting, _BLOCK_FEATURES), 16)
+
+
+def _block_pairs(layout: Layout, size: int) -> list[Tile]:
+    """Blocks end where the rows do, so that a block is all rows or none, and all queries or none."""
+    rows = spans(layout.rows.start, layout.rows.stop, size)
+    others = spans(layout.rows.stop, layout.n_queries, size) + spans(layout.n_queries, len(layout.order), size)
+    return [Tile(a, b) for k, a in enumerate(rows) for b in rows[k:] + others if b.start < layout.columns_of(a).stop]
+
+
+def _collect(sink: Sink, tile: Tile, result: Pairs | Array) -> None:
+    if isinstance(result, Pairs):
+        assert isinstance(sink, PairSink)
+        sink.merge(result)
+    else:
+        assert isinstance(sink, FullMatrix)
+        sink.matrix[tile.rows, tile.columns], sink.matrix[tile.columns, tile.rows] = result, result.T
+
+
+def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> Pairs | Array:
+    """On a worker: the pairs within one block, or between two."""
+    engine = recipe.engine
+    with resources.limited(engine.n_jobs or 1, engine.max_memory):
+        features = np.concatenate([block.features for block in blocks])
+        ascending = np.argsort(features)  # ties go to the lower index, so local indices must keep the order
+        bits = Bits.concatenate([block.bits for block in blocks]).take_features(ascending)
+        scorer = Scorer(bits, recipe.bounds, sign=recipe.sign, min_overlap=recipe.min_overlap)
+        window = None
+        if recipe.distances:
+            window = Window(
+                np.concatenate([np.asarray(block.places) for block in blocks])[ascending], *recipe.distances
+            )
+        n_rows = len(blocks[0].features)
+        first_column = n_rows * (len(blocks) - 1)
+        layout = Layout(np.argsort(ascending), slice(0, n_rows), min(n_queries, len(features)), first_column, window)
+        backend = get_backend(engine.backend, engine.device)
+        plan = make_plan(scorer, layout, backend, {}, "Give the workers more memory")
+        if recipe.kept is None:
+            full = FullMatrix(len(features))
+            scan(scorer, layout, full, backend, plan)
+            return full.matrix[:n_rows, first_column:].copy()
+        sink = pair_sink(layout, *recipe.kept, plan.spare, bytes_per_pair=36)
+        scan(scorer, layout, sink, backend, plan)
+        source, target, score = sink.pairs()
+        return Pairs.between(features[ascending][source], features[ascending][target], score)

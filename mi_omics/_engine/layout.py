@@ -1,0 +1,96 @@
+"""Which pairs to examine, and how they divide into tiles and shares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._matrix.genome import Window
+from .._utils.arrays import Array
+from .._utils.threads import spans
+
+_END_WIDTH = 256
+
+
+class Tile(NamedTuple):
+    """A rectangle of pairs, as positions in a layout's order."""
+
+    rows: slice
+    columns: slice
+
+    @property
+    def area(self) -> int:
+        return int((self.rows.stop - self.rows.start) * (self.columns.stop - self.columns.start))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The pairs of positions ``i < j`` in ``order``, with ``i`` in ``rows`` and ``j`` from ``first_column`` on.
+
+    Only the first ``n_queries`` positions choose their ``top_k`` partners: all of them, unless there is a ``query``.
+    """
+
+    order: Array
+    rows: slice
+    n_queries: int
+    first_column: int = 0
+    window: Window | None = None
+    reach: Array | None = None
+    """If set, row ``i`` has no partner from column ``reach[i]`` on."""
+
+    @classmethod
+    def natural(cls, features: Array) -> Self:
+        return cls(features, slice(0, len(features)), len(features))
+
+    @classmethod
+    def for_selection(cls, rarity: Array, query: Array | None, window: Window | None) -> Self:
+        """Leave out constant features, and let the rarer feature of a pair be the row: rows cost per entry."""
+        varying = np.flatnonzero(rarity)
+        if query is None and window is not None and window.is_bounded:
+            order = varying[np.argsort(window.places[varying], kind="stable")]
+            reach = np.searchsorted(window.places[order], window.places[order] + window.farthest, side="right")
+            return cls(order, slice(0, len(order)), len(order), window=window, reach=reach)
+        is_query = np.ones(len(varying), bool) if query is None else np.isin(varying, query)
+        order = varying[np.lexsort((rarity[varying], ~is_query))]
+        n_queries = int(is_query.sum())
+        return cls(order, slice(0, n_queries), n_queries, window=window)
+
+    def columns_of(self, rows: slice) -> slice:
+        stop = len(self.order) if self.reach is None else int(self.reach[rows.stop - 1])
+        return slice(max(rows.start, self.first_column), stop)
+
+    def row_lengths(self) -> Array:
+        """The number of pairs in each row."""
+        positions = np.arange(self.rows.start, self.rows.stop)
+        stops = len(self.order) if self.reach is None else self.reach[positions]
+        return (stops - np.maximum(positions + 1, self.first_column)).clip(0)
+
+    def tiles(self, height: int, width: int, *, ends_first: bool = False) -> Iterator[Tile]:
+        """From the diagonal outwards.
+
+        ``ends_first`` first visits a narrow tile at each end of every strip, to raise the cutoffs early: a common
+        feature's good partners are as common as itself, and a rare one seldom meets any but the commonest.
+        """
+        strips = [(rows, self.columns_of(rows)) for rows in spans(self.rows.start, self.rows.stop, height)]
+        narrow = min(_END_WIDTH, width)
+        steps = chain([narrow, -narrow] if ends_first else [], repeat(width))
+        while strips := [(rows, columns) for rows, columns in strips if columns.start < columns.stop]:
+            step = next(steps)
+            for k, (rows, columns) in enumerate(strips):
+                cut = min(columns.start + step, columns.stop) if step > 0 else max(columns.stop + step, columns.start)
+                near, far = slice(columns.start, cut), slice(cut, columns.stop)
+                strips[k] = rows, far if step > 0 else near
+                yield Tile(rows, near if step > 0 else far)
+
+    def area(self, height: int) -> int:
+        """The summed area of ``tiles``."""
+        return sum(Tile(rows, self.columns_of(rows)).area for rows in spans(self.rows.start, self.rows.stop, height))
+
+    def share(self, index: int, count: int, pair_costs: Array) -> Self:
+        """One of ``count`` runs of rows of equal cost, from 0. Integers make every machine cut alike."""
+        spent = np.concatenate([[0], np.cumsum(self.row_lengths() * pair_costs[self.order[self.rows]])])
+        targets = [int(spent[-1]) * k // count for k in (index, index + 1)]
+        start, stop = (self.rows.start + np.searchsorted(spent, targets)).tolist()
+        return replace(self, rows=slice(start, stop))

@@ -1,0 +1,178 @@
+"""Rows of cells from CSV, TSV and their kin, as people and spreadsheets save them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
+
+from .._utils.messages import listing
+from .decoding import lines, settle_charset
+from .sources import Source
+
+_SPACES = " "
+_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+_SPELLINGS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": _SPACES}
+_HEAD_LINES = 200
+_LONGEST_CELL = 2**31 - 1
+
+
+class Row(NamedTuple):
+    """The cells of one row, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        """The length without the empty cells at the end."""
+        length = len(self.cells)
+        while length and not self.cells[length - 1]:
+            length -= 1
+        return length
+
+
+def fold(name: str) -> str:
+    """Headers are the same whatever their case, spacing and punctuation."""
+    return re.sub(r"[\s_.#-]+", "", name).casefold() or name
+
+
+class Cells:
+    """A file's trimmed rows that are not blank. A header that has ``landmark`` guides the guessing."""
+
+    def __init__(
+        self, source: Source, *, delimiter: str | None = None, charset: str | None = None, landmark: str | None = None
+    ) -> None:
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+        self.source, self.charset = source, settle_charset(source, charset)
+        self._head = list(islice(lines(source, self.charset), _HEAD_LINES))
+        declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\r?\n?', self._head[0]) if self._head else None
+        self._skipped = bool(declared)
+        self._quoted = True
+        delimiter = _SPELLINGS.get(delimiter or "", delimiter) or (declared[1] if declared else None)
+        if delimiter is not None and len(delimiter) != 1:
+            raise ValueError(f"`delimiter` must be one character, or 'tab', not {delimiter!r}.")
+        self.delimiter = delimiter or self._guess_delimiter(landmark)
+        self._quoted = self.delimiter != "\t" or self._tabs_are_quoted()
+
+    def __iter__(self) -> Iterator[Row]:
+        return self._parse(lines(self.source, self.charset), self.delimiter, strict=True)
+
+    def _parse(self, text: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[Row]:
+        if delimiter == _SPACES:
+            text = (line.strip().replace("\t", " ") for line in text)
+        elif self._quoted:
+            after_quote = re.compile(f'" +(?={re.escape(delimiter)}|\r?$)')
+            text = (after_quote.sub('"', line) if '" ' in line else line for line in text)
+        quoting = csv.QUOTE_MINIMAL if self._quoted else csv.QUOTE_NONE
+        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict, quoting=quoting)  # type: ignore[arg-type]
+        line = 1
+        try:
+            for cells in reader:
+                cells = [cell.strip() for cell in cells]
+                if any(cells) and not (line == 1 and self._skipped):
+                    yield Row(line, cells)
+                line = reader.line_num + 1
+        except csv.Error:
+            raise ValueError(
+                f"{self.source}, line {line:,}: a quoted value does not close where its cell ends. "
+                "The file is truncated, or a quote inside a value must be doubled."
+            ) from None
+
+    def _guess_delimiter(self, landmark: str | None) -> str:
+        """The one under which the most rows are equally wide."""
+        fits = {}
+        for delimiter in _DELIMITERS:
+            rows = list(self._parse(self._head, delimiter, strict=False))
+            found = [row for row in rows if landmark and fold(landmark) in map(fold, row.cells)]
+            if found and delimiter != _SPACES and len(found[0].cells) > 1:
+                return delimiter
+            rows = [row for row in rows if not row.cells[0].startswith("#")] or rows
+            widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+            if 2 * widths.total() > len(rows) or (widths and delimiter == "\t"):
+                fits[delimiter] = max(widths.values())
+        if len(fits) > 1:
+            fits.pop(_SPACES, None)
+        if not fits or (landmark and fold(landmark) in [fold(line.strip('"\r\n ')) for line in self._head[:5]]):
+            return "\t"  # a single column
+        best = [delimiter for delimiter, rows in fits.items() if rows >= max(fits.values()) - (delimiter == "\t")]
+        if len(best) > 1 and best[0] != "\t":
+            raise ValueError(
+                f"The columns of {self.source} could be split at {listing(best)}. Say which with `delimiter`."
+            )
+        return best[0]
+
+    def _tabs_are_quoted(self) -> bool:
+        """Spreadsheets quote cells in TSV. Most programs do not, and then a quote is part of the text."""
+        if not any('"' in line for line in lines(self.source, self.charset)):
+            return False
+        try:
+            for _ in self._parse(lines(self.source, self.charset), "\t", strict=True):
+                pass
+        except ValueError:
+            return self._head[self._skipped].startswith('"')
+        return True
+
+
+class Sheet:
+    """Rows under a header, all as wide as it."""
+
+    def __init__(
+        self, source: Source, *, delimiter: str | None = None, charset: str | None = None, landmark: str | None = None
+    ) -> None:
+        self.source = source
+        self._rows = iter(Cells(source, delimiter=delimiter, charset=charset, landmark=landmark))
+        head = list(islice(self._rows, _HEAD_LINES))
+        if not head:
+            raise ValueError(f"{source} is empty.")
+        at = _header_position(head, landmark)
+        self.header_line, self._first_rows = head[at].line, head[at + 1 :]
+        self.header = head[at].cells[: head[at].filled]
+        width = len(self.header)
+        if self.header[0] and self._first_rows and all(row.filled == width + 1 for row in self._first_rows):
+            self.header.insert(0, "")  # R gives the column of row names no header
+
+    def __iter__(self) -> Iterator[Row]:
+        width = len(self.header)
+        for row in chain(self._first_rows, self._rows):
+            if len(row.cells) < width or row.filled > width:
+                raise ValueError(
+                    f"{self.source}, line {row.line:,}: this row has {len(row.cells):,} cells, but the header on "
+                    f"line {self.header_line:,} has {width:,}. "
+                    "The file is truncated or ragged, or needs another `delimiter`."
+                )
+            if width == 1 or row.cells[:width] != self.header:  # joined files repeat their header
+                yield Row(row.line, row.cells[:width])
+
+    def column(self, name: str, fix: str) -> int:
+        found = matching(name, self.header)
+        if len(found) != 1:
+            problem = "several columns" if found else "no column"
+            raise ValueError(
+                f"{self.source} has {problem} named {name!r}; its header is {listing(self.header, 12)}. {fix}"
+            )
+        return found[0]
+
+
+def matching(name: str, header: Sequence[str]) -> list[int]:
+    """The positions of this name, or failing that of its other spellings."""
+    exact = [k for k, cell in enumerate(header) if cell == name]
+    return exact or [k for k, cell in enumerate(header) if fold(cell) == fold(name)]
+
+
+def _header_position(head: list[Row], landmark: str | None) -> int:
+    """Titles and comments above the header start in the first column, and are narrower than the table."""
+    if landmark:
+        for position, row in enumerate(head):
+            if matching(landmark, row.cells):
+                return position
+    body = [row for row in head if not row.cells[0].startswith("#")] or head
+    widths = Counter(row.filled for row in body)
+    width = max(widths, key=lambda filled: (widths[filled], filled))
+    for position, (row, below) in enumerate(zip(head, head[1:], strict=False)):  # noqa: RUF007
+        set_apart = below.line > row.line + 1 or row.cells[0].startswith("#")
+        narrow = row.filled == 1 < below.filled or row.filled < width - (0 if set_apart or row.filled == 1 else 1)
+        if not (row.cells[0] and narrow and (row.filled <= 3 or set_apart)):
+            return position
+    return len(head) - 1

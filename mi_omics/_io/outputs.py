@@ -1,0 +1,59 @@
+"""Output files that appear whole, and together, or not at all."""
+
+import os
+import secrets
+from pathlib import Path
+from typing import Self
+
+PathLike = str | os.PathLike[str]
+
+
+class Outputs:
+    """A set of files being written.
+
+    Write to ``stage(path)``. The files take their real names when the ``with`` block ends without an error.
+    """
+
+    def __init__(self) -> None:
+        self._staged: dict[Path, Path] = {}
+
+    def stage(self, path: PathLike) -> Path:
+        check_writable(path)
+        if is_stream(path):
+            return Path(path)
+        final = Path(path).resolve()  # through a link, as the shell would write
+        self._staged[final] = final.with_name(f".{secrets.token_hex(6)}.partial")
+        return self._staged[final]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            for final, partial in self._staged.items() if failure is None else ():
+                if final.exists():
+                    partial.chmod(final.stat().st_mode & 0o777)
+                partial.replace(final)
+        finally:
+            for partial in self._staged.values():
+                partial.unlink(missing_ok=True)
+
+
+def is_stream(path: PathLike) -> bool:
+    """A pipe or a device, which can be neither replaced nor read twice."""
+    path = Path(path)
+    return str(path).startswith(("/dev/std", "/dev/fd/")) or (
+        path.exists() and not path.is_file() and not path.is_dir()
+    )
+
+
+def check_writable(path: PathLike) -> None:
+    if is_stream(path):
+        return
+    folder = Path(path).resolve().parent
+    if Path(path).is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if not folder.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {folder} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"Cannot write {path}: the folder {folder} is read-only. Choose another.")

@@ -1,0 +1,1 @@
+"""Numba's compiler, the vector primitives, and the compiled loops that several packages share."""

@@ -1,0 +1,218 @@
+"""From joint counts to MI.
+
+With ``T`` the information table, MI is the sum of ``T`` over a pair's cells, minus its sum over both
+margins, plus ``T`` of the total. Every cell follows from one Gram matrix and the margins.
+"""
+
+import numpy as np
+
+from .._utils.arrays import Array
+from .jit import kernel, step
+from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes
+
+_CHI_SQUARED_TO_BITS = 1.001 / np.log(2)  # with room for float32 rounding
+
+
+@step
+def _look_up(table: Array, count: int) -> float:
+    """``T`` of a count."""
+    return table[np.uint32(count)]
+
+
+@step
+def _cells(table: Array, both: int, a: int, b: int, n: int) -> float:
+    """The sum of ``T`` over the four cells of a 2x2 table."""
+    only_b = b - both
+    present = _look_up(table, both) + _look_up(table, a - both)
+    return present + (_look_up(table, only_b) + _look_up(table, n - a - only_b))
+
+
+@kernel
+def score_all(
+    counts: Array, a: Array, b: Array, a_entropy: Array, b_entropy: Array, table: Array, noise: float, out: Array
+) -> None:
+    """Score every pair of a tile that is binary, complete and without strata."""
+    n = len(table) - 1
+    for i in range(len(a)):
+        ones, entropy = np.int64(a[i]), a_entropy[i]
+        for j in range(len(b)):
+            mi = _cells(table, np.int64(counts[i, j]), ones, np.int64(b[j]), n) + (entropy + b_entropy[j])
+            out[i, j] = mi if mi > noise else 0.0
+
+
+@kernel
+def score_promising(
+    counts: Array,
+    a: Array,
+    b: Array,
+    a_entropy: Array,
+    b_entropy: Array,
+    table: Array,
+    noise: float,
+    out: Array,
+    a_cutoffs: Array,
+    b_cutoffs: Array,
+    sign: int,
+    terms: Array,
+    flags: Array,
+) -> None:
+    """As ``score_all``, but pairs that cannot reach the cutoff of either feature get 0.
+
+    MI is at most ``phi**2 / ln 2``, which takes a few vectorised float32 operations and no look-up.
+    """
+    n, width = len(table) - 1, len(b)
+    share, variance, b_limit = terms[0], terms[1], terms[2]
+    for j in range(width):
+        share[j] = b[j] / n
+        variance[j] = b[j] / n * (n - b[j])
+        b_limit[j] = b_cutoffs[j] - 2 * noise
+    for j in range(width, len(flags)):
+        flags[j] = 0
+    for i in range(len(a)):
+        ones, entropy = np.int64(a[i]), a_entropy[i]
+        scale = np.float32(_CHI_SQUARED_TO_BITS * n / max(ones * (n - ones), 1))
+        size, slack, limit = (np.float32(ones), np.float32(ones * 2.0**-21), np.float32(a_cutoffs[i] - 2 * noise))
+        for j in range(width):
+            excess = abs(np.float32(np.int32(counts[i, j])) - size * share[j]) + slack
+            flags[j] = excess * excess * scale >= min(limit, b_limit[j]) * variance[j]
+            out[i, j] = 0
+        for left in range(0, width, 64):
+            promising = nonzero_bytes(load(flags, left))
+            while promising:
+                k = np.uint64(left + lowest_bit(promising))
+                promising = drop_lowest_bit(promising)
+                both, other = np.int64(counts[i, k]), np.int64(b[k])
+                mi = _cells(table, both, ones, other, n) + (entropy + b_entropy[k])
+                out[i, k] = mi if (mi > noise) & (sign * (both * n - ones * other) >= 0) else 0.0
+
+
+@kernel
+def add_complete_stratum(
+    counts: Array,
+    a: Array,
+    b: Array,
+    size: int,
+    states: tuple[int, ...],
+    table: Array,
+    total: Array,
+    covariance: Array | None,
+    b_entropy: Array,
+    b_zero: Array,
+) -> None:
+    """``add_stratum`` where nothing is missing, so that a margin belongs to a feature and not to a pair."""
+    for j in range(b.shape[1]):
+        b_entropy[j], b_zero[j] = _margin_terms(b, j, size, table)
+    for i in range(a.shape[1]):
+        a_entropy, a_zero = _margin_terms(a, i, size, table)
+        if a_zero == size:  # absent from this stratum, as rare features are from most
+            continue
+        a_entropy += _look_up(table, size)
+        for j in range(b.shape[1]):
+            mi = a_entropy + b_entropy[j]
+            both_zero = np.int64(b_zero[j])
+            a_sum = b_sum = product_sum = 0
+            for s in range(len(states)):
+                a_rest, b_rest = np.int64(a[s, i]), np.int64(b[s, j])
+                a_sum, b_sum = a_sum + (s + 1) * a_rest, b_sum + (s + 1) * b_rest
+                for t in range(len(states)):
+                    cell = np.int64(counts[s, t, i, j])
+                    mi += _look_up(table, cell)
+                    a_rest, b_rest = a_rest - cell, b_rest - np.int64(counts[t, s, i, j])
+                    product_sum += (s + 1) * (t + 1) * cell
+                mi += _look_up(table, a_rest) + _look_up(table, b_rest)
+                both_zero -= a_rest
+            total[i, j] += mi + _look_up(table, both_zero)
+            if covariance is not None:
+                covariance[i, j] += _scaled_covariance(product_sum, a_sum, b_sum, size)
+
+
+@step
+def _margin_terms(ones: Array, feature: int, size: int, table: Array) -> tuple[float, int]:
+    """Minus the sum of ``T`` over a feature's states, and its samples in state 0."""
+    entropy, rest = 0.0, size
+    for s in range(len(ones)):
+        entropy -= _look_up(table, ones[s, feature])
+        rest -= np.int64(ones[s, feature])
+    return entropy - _look_up(table, rest), rest
+
+
+@kernel
+def add_stratum(
+    counts: Array,
+    a: Array,
+    b: Array,
+    size: int,
+    states: tuple[int, ...],
+    table: Array,
+    total: Array,
+    covariance: Array | None,
+    overlap: Array,
+) -> None:
+    """The general path: add one stratum's share of MI, of the overlap and of the covariance.
+
+    ``counts[s, t]`` is the Gram matrix of planes ``s`` and ``t``, whose margins are ``a[s]`` and ``b[t]``.
+    ``states`` is ``(1, 2, ...)``: being a tuple, it unrolls the loops. The plane after the states marks
+    missing entries. ``covariance`` may be None.
+    """
+    gap = len(states)
+    for i in range(a.shape[1]):
+        for j in range(b.shape[1]):
+            n = size + np.int64(counts[gap, gap, i, j]) - np.int64(a[gap, i]) - np.int64(b[gap, j])
+            overlap[i, j] += n
+            mi = _look_up(table, n)
+            a_zero = b_zero = n
+            a_sum = b_sum = product_sum = 0
+            for s in range(len(states)):
+                margin = np.int64(a[s, i]) - np.int64(counts[s, gap, i, j])
+                rest = margin
+                for t in range(len(states)):
+                    cell = np.int64(counts[s, t, i, j])
+                    mi += _look_up(table, cell)
+                    rest -= cell
+                    product_sum += (s + 1) * (t + 1) * cell
+                mi += _look_up(table, rest) - _look_up(table, margin)
+                a_zero -= margin
+                a_sum += (s + 1) * margin
+            both_zero = a_zero
+            for t in range(len(states)):
+                margin = np.int64(b[t, j]) - np.int64(counts[gap, t, i, j])
+                rest = margin
+                for s in range(len(states)):
+                    rest -= np.int64(counts[s, t, i, j])
+                mi += _look_up(table, rest) - _look_up(table, margin)
+                b_zero -= margin
+                b_sum += (t + 1) * margin
+                both_zero -= rest
+            total[i, j] += mi + (_look_up(table, both_zero) - _look_up(table, a_zero) - _look_up(table, b_zero))
+            if covariance is not None:
+                covariance[i, j] += _scaled_covariance(product_sum, a_sum, b_sum, n)
+
+
+@step
+def _scaled_covariance(product_sum: int, a_sum: int, b_sum: int, n: int) -> float:
+    """``n`` times the covariance. For binary features that is ``n11`` less its expectation."""
+    return (np.float64(product_sum) * n - np.float64(a_sum) * b_sum) / max(n, 1)
+
+
+@kernel
+def finish_strata(
+    total: Array,
+    overlap: Array | None,
+    covariance: Array | None,
+    n: int,
+    noise: float,
+    min_overlap: int,
+    sign: int,
+    out: Array,
+) -> None:
+    """Turn the sums over strata into MI, or into 0 for the pairs that the options rule out."""
+    for i in range(total.shape[0]):
+        for j in range(total.shape[1]):
+            mi = total[i, j]
+            keep = mi > noise
+            if overlap is not None:
+                keep &= overlap[i, j] >= min_overlap
+                mi *= n / overlap[i, j]
+            if covariance is not None:
+                keep &= sign * covariance[i, j] > 0
+            out[i, j] = mi if keep else 0.0

@@ -1,0 +1,130 @@
+"""Each feature's best partners so far, in shortlists that all threads share.
+
+An entry is one integer: the float32 score above the inverted index of the partner. A larger entry is a
+better partner, and ties go to the lower index. Entries are appended until a list is full; it is then cut
+to its best ``k``, and the worst of those becomes the bar for later ones. That is several times quicker
+than a heap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.arrays import Array
+from .jit import kernel, routine, step
+from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes, try_lock, unlock
+
+_LOW_HALF = 2**32 - 1
+BAR, LENGTH, LOCK = range(3)
+
+
+class Shortlists(NamedTuple):
+    """The shortlists of all features, as kernels take them.
+
+    By position in ``order``. Scores are float32 seen as int32, which sorts them alike as none is negative.
+    """
+
+    k: int
+    entries: Array
+    states: Array
+    """``int64[position, 4]``, padded so that no row straddles two cache lines."""
+    cutoffs: Array
+    order: Array
+
+
+def capacity(k: int) -> int:
+    return k + max(k, 8)
+
+
+@step
+def _entry(score: int, partner: int) -> int:
+    """A score and a partner as one integer."""
+    return (np.int64(score) << 32) | (_LOW_HALF - partner)
+
+
+@routine
+def _keep_best(entries: Array, length: int, k: int) -> int:
+    """Quickselect without unpredictable branches: move the best ``k`` to the front, and give the worst of them."""
+    start, stop = 0, length
+    while True:
+        middle = (start + stop) >> 1
+        pivot = entries[middle]
+        entries[middle] = entries[stop - 1]
+        better = start
+        for at in range(start, stop - 1):
+            entry = entries[np.uint64(at)]
+            entries[np.uint64(at)] = entries[np.uint64(better)]
+            entries[np.uint64(better)] = entry
+            better += entry > pivot
+        entries[stop - 1] = entries[better]
+        entries[better] = pivot
+        if better == k - 1:
+            return pivot
+        start, stop = (better + 1, stop) if better < k else (start, better)
+
+
+@step
+def _offer_to(lists: Shortlists, owner: int, partner: int, score: int) -> None:
+    """Append a partner to a feature's shortlist, if it may be among the best."""
+    # Cutoffs and bars only rise, so a stale one that is read without the lock is safe.
+    at, states = np.uint64(owner), lists.states
+    if score >= lists.cutoffs[at]:
+        entry = _entry(score, lists.order[np.uint64(partner)])
+        if entry > states[at, BAR]:
+            while not try_lock(states, 4 * owner + LOCK):
+                pass
+            length = states[at, LENGTH] + 1
+            lists.entries[at, np.uint64(length - 1)] = entry
+            if length == lists.entries.shape[1]:
+                bar = _keep_best(lists.entries[at], length, lists.k)
+                states[at, BAR], lists.cutoffs[at], length = bar, bar >> 32, lists.k
+            states[at, LENGTH] = length
+            unlock(states, 4 * owner + LOCK)
+
+
+@kernel
+def offer_tile(lists: Shortlists, scores: Array, top: int, left: int, width: int, flags: Array) -> None:
+    """Offer each pair of a tile to both its features."""
+    column_cutoffs = lists.cutoffs[left:]
+    for j in range(width, len(flags)):
+        flags[j] = 0
+    for i in range(len(scores)):
+        for to_row in (True, False):  # apart, so that the branches in each pass are predictable
+            cutoff = lists.cutoffs[top + i]
+            for j in range(width):
+                flags[j] = scores[i, j] >= (cutoff if to_row else column_cutoffs[j])
+            for first in range(0, width, 64):
+                offered = nonzero_bytes(load(flags, first))
+                while offered:
+                    j = first + lowest_bit(offered)
+                    offered = drop_lowest_bit(offered)
+                    owner, partner = (top + i, left + j) if to_row else (left + j, top + i)
+                    _offer_to(lists, owner, partner, scores[i, np.uint64(j)])
+
+
+@kernel
+def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array) -> None:
+    """Offer each listed pair to both its features."""
+    for pair in range(len(scores)):
+        _offer_to(lists, i[pair], j[pair], scores[pair])
+        _offer_to(lists, j[pair], i[pair], scores[pair])
+
+
+@kernel
+def list_pairs(lists: Shortlists, position: Array, source: Array, target: Array, scores: Array) -> int:
+    """Write every chosen pair once, lower index first, and give their number."""
+    states, n_pairs = lists.states, 0
+    for owner in range(len(states)):
+        if states[owner, LENGTH] > lists.k:
+            states[owner, BAR] = _keep_best(lists.entries[owner], states[owner, LENGTH], lists.k)
+            states[owner, LENGTH] = lists.k
+    for owner in range(len(states)):
+        feature = lists.order[owner]
+        for entry in lists.entries[owner, : states[owner, LENGTH]]:
+            partner, score = _LOW_HALF - (entry & _LOW_HALF), entry >> 32
+            other = position[partner]
+            mutual = other < len(states) and _entry(score, feature) >= states[other, BAR]
+            source[n_pairs], target[n_pairs] = min(feature, partner), max(feature, partner)
+            scores[n_pairs] = score
+            n_pairs += (feature < partner) | (not mutual)
+    return n_pairs

@@ -1,0 +1,206 @@
+"""The labelled, packed matrix in which every adapter ends.
+
+The class holds what users may rely on. The functions after it are the package's own way to the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._utils.arrays import Array
+from .._utils.records import Parameters
+from .._utils.threads import spans
+from .bits import MISSING, Bits
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from anndata import AnnData
+
+    from .._utils.types import Sparse, Values
+
+_ENTRIES_AT_ONCE = 1 << 24
+
+
+class BinaryMatrix:
+    """A samples x features matrix, stored at one bit per entry, with its labels.
+
+    The readers return one. Build one yourself to label a matrix, or to pack it once for several calls.
+
+    Parameters
+    ----------
+    X
+        A NumPy, SciPy sparse, pandas, PyTorch or Dask matrix of 0/1 or booleans. NaN, ``pd.NA`` and
+        masked entries are missing.
+    obs
+        One row per sample, indexed by name. Its columns can be used in ``condition_on``.
+    var
+        One row per feature, indexed by name. With the columns ``chrom``, ``pos`` and ``alt``, the
+        features are treated as variants.
+    categorical
+        Accept up to 16 distinct values, and make each a state.
+
+    Attributes
+    ----------
+    left_out
+        What the reader did not turn into features or samples: a count for each reason.
+
+    Examples
+    --------
+    >>> BinaryMatrix([[1, 0], [1, 1], [0, float("nan")]])
+    BinaryMatrix: 3 samples x 2 features, 3 present, 1 missing
+    """
+
+    left_out: dict[str, int]
+    _bits: Bits
+    _reader: Parameters
+
+    def __init__(
+        self, X: Values, *, obs: pd.DataFrame | None = None, var: pd.DataFrame | None = None, categorical: bool = False
+    ) -> None:
+        from .coercion import as_matrix, is_instance, pack_values
+
+        if is_instance(X, "pandas", "DataFrame"):
+            frame: pd.DataFrame = X
+            obs = frame.index.to_frame()[[]] if obs is None else obs
+            var = frame.columns.to_frame()[[]] if var is None else var
+        bits = pack_values(as_matrix(X, categorical=categorical), categorical=categorical)
+        self._fill(bits, obs, var, {}, {})
+
+    def _fill(
+        self,
+        bits: Bits,
+        obs: pd.DataFrame | None,
+        var: pd.DataFrame | None,
+        left_out: Mapping[str, int],
+        reader: Mapping[str, object],
+    ) -> None:
+        self._bits = bits
+        self._obs = None if obs is None else _labels(obs, bits.n_samples, "obs")
+        self._var = None if var is None else _labels(var, bits.n_features, "var")
+        self.left_out = {reason: int(count) for reason, count in left_out.items() if count}
+        self._reader = {name: value for name, value in reader.items() if value is not None}
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of samples and of features."""
+        return self._bits.n_samples, self._bits.n_features
+
+    @property
+    def n_states(self) -> int:
+        """2 for presence and absence; more for dosages, bins and categories."""
+        return self._bits.n_states
+
+    @property
+    def obs(self) -> pd.DataFrame:
+        """The samples, indexed by name."""
+        if self._obs is None:
+            self._obs = _labels(None, self.shape[0], "obs")
+        return self._obs
+
+    @obs.setter
+    def obs(self, frame: pd.DataFrame) -> None:
+        self._obs = _labels(frame, self.shape[0], "obs")
+
+    @property
+    def var(self) -> pd.DataFrame:
+        """The features, indexed by name."""
+        if self._var is None:
+            self._var = _labels(None, self.shape[1], "var")
+        return self._var
+
+    @var.setter
+    def var(self, frame: pd.DataFrame) -> None:
+        self._var = _labels(frame, self.shape[1], "var")
+
+    def to_anndata(self) -> AnnData:
+        """An AnnData whose ``X`` is a float32 CSR matrix of the states, with NaN where a value is missing."""
+        from anndata import AnnData
+
+        return AnnData(sparse_values(self), obs=self.obs.copy(), var=self.var.copy())
+
+    def __repr__(self) -> str:
+        counts = self._bits.state_counts()
+        n_samples, n_features = self.shape
+        states = f" in {self.n_states} states" if self.n_states > 2 else ""
+        return (
+            f"BinaryMatrix: {n_samples:,} samples x {n_features:,} features{states}, "
+            f"{counts[1:].sum():,} present, {n_samples * n_features - counts.sum():,} missing"
+        )
+
+
+def from_bits(
+    bits: Bits,
+    *,
+    obs: pd.DataFrame | None = None,
+    var: pd.DataFrame | None = None,
+    left_out: Mapping[str, int] | None = None,
+    reader: Mapping[str, object] | None = None,
+) -> BinaryMatrix:
+    """Label packed values. ``reader`` holds the options that shaped them, as JSON values, but no paths."""
+    matrix = BinaryMatrix.__new__(BinaryMatrix)
+    matrix._fill(bits, obs, var, left_out or {}, reader or {})
+    return matrix
+
+
+def bits_of(matrix: BinaryMatrix) -> Bits:
+    return matrix._bits
+
+
+def reader_options(matrix: BinaryMatrix) -> Mapping[str, Any]:
+    """The options with which the matrix was read."""
+    return matrix._reader
+
+
+def take(matrix: BinaryMatrix, *, samples: Array | None = None, features: Array | None = None) -> BinaryMatrix:
+    """The samples and features at these positions."""
+    bits, obs, var = matrix._bits, matrix.obs, matrix.var
+    if features is not None:
+        bits, var = bits.take_features(features), var.iloc[features]
+    if samples is not None:
+        bits, obs = bits.take_samples(samples), obs.iloc[samples]
+    return from_bits(bits, obs=obs, var=var, left_out=matrix.left_out, reader=matrix._reader)
+
+
+def sparse_values(matrix: BinaryMatrix) -> Sparse:
+    """The states as a float32 CSR matrix, with NaN where a value is missing."""
+    import scipy.sparse as sp
+
+    n_samples, n_features = matrix.shape
+    pieces = spans(0, n_features, _ENTRIES_AT_ONCE // max(n_samples, 1)) or [slice(0, 0)]
+    codes = sp.vstack([sp.csr_matrix(matrix._bits.to_codes(piece)) for piece in pieces]).T.tocsr()
+    values = codes.astype(np.float32)
+    if matrix._bits.missing is not None:
+        values.data[codes.data == MISSING] = np.nan
+    return values
+
+
+def feature_table(matrix: BinaryMatrix) -> pd.DataFrame:
+    """Each feature's samples present and missing, and its entropy."""
+    import pandas as pd
+
+    counts = matrix._bits.state_counts()
+    observed = counts.sum(axis=0)
+    shares = counts / np.maximum(observed, 1)
+    entropy = np.abs((shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=0))
+    table = {"count": counts[1:].sum(axis=0), "missing": matrix.shape[0] - observed, "entropy": entropy}
+    return pd.DataFrame(table, index=matrix.var.index)
+
+
+def require_data(n_samples: int, n_features: int) -> None:
+    if not n_samples or not n_features:
+        raise ValueError(
+            f"The matrix is empty: it has {n_samples:,} samples and {n_features:,} features. "
+            "Check the input, and any filter or mask that was applied to it."
+        )
+
+
+def _labels(frame: pd.DataFrame | None, length: int, name: str) -> pd.DataFrame:
+    import pandas as pd
+
+    frame = pd.DataFrame(index=range(length)) if frame is None else pd.DataFrame(frame)
+    if len(frame) != length:
+        raise ValueError(f"`{name}` has {len(frame):,} rows, but the matrix needs {length:,}.")
+    return frame.set_axis(frame.index.to_flat_index().astype(str))

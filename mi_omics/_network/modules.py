@@ -1,0 +1,51 @@
+"""Modules: Leiden communities of the positive edges."""
+
+from __future__ import annotations
+
+import random
+import threading
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import igraph
+import numpy as np
+import pandas as pd
+
+from .._results.tables import NetworkTables
+from .._utils.checks import check_number, check_whole
+from .._utils.records import Parameters
+
+if TYPE_CHECKING:
+    from .._utils.types import Seed
+
+_GENERATOR = threading.Lock()  # igraph has one random number generator for the whole process
+_ITERATIONS = 4
+
+
+def leiden_modules(
+    network: NetworkTables, resolution: float, min_size: int, rng: Seed
+) -> tuple[pd.Categorical, Parameters]:
+    """Each node's module, numbered from the largest, and the parameters to record."""
+    check_number("resolution", resolution, 0, float("inf"))
+    check_whole("min_size", min_size, least=1)
+    seed = int(rng if isinstance(rng, Integral) else np.random.default_rng(rng).integers(2**31))
+    positive = (network.edges["phi"] > 0).to_numpy()
+    ends = np.column_stack(network.ends())[positive]
+    linked, numbered = np.unique(ends, return_inverse=True)
+    graph = igraph.Graph(n=len(linked), edges=numbered.reshape(-1, 2).tolist())
+    with _GENERATOR:
+        igraph.set_random_number_generator(random.Random(seed))
+        try:
+            weights = network.edges["mi"].to_numpy()[positive].tolist()
+            found = graph.community_leiden(
+                "modularity", weights=weights, resolution=resolution, n_iterations=_ITERATIONS
+            )
+        finally:
+            igraph.set_random_number_generator(random)
+    membership = np.array(found.membership, np.int64)
+    sizes = np.bincount(membership)
+    rank = np.argsort(np.argsort(-sizes, kind="stable"))
+    codes = np.full(len(network.nodes), -1)
+    codes[linked] = np.where(sizes[membership] >= min_size, rank[membership], -1)
+    modules = pd.Categorical.from_codes(codes, [str(k) for k in range(codes.max(initial=-1) + 1)])
+    return modules, {"resolution": float(resolution), "min_size": int(min_size), "seed": seed}

@@ -1,0 +1,77 @@
+"""The result of a network analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .._io.outputs import Outputs, PathLike
+from .._results.slots import load_tables
+from .._results.tables import Data, NetworkTables
+from .._utils.records import Parameters
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from anndata import AnnData
+
+    from .._utils.types import Seed
+
+
+@dataclass(eq=False, repr=False)
+class Network:
+    """Features, and the pairs of them that were kept. :func:`network` returns one.
+
+    Attributes
+    ----------
+    edges
+        One row per pair, strongest first: ``source``, ``target``, ``mi``, and the pair's table and tests.
+    nodes
+        One row per feature, indexed by name: its annotations, ``count``, ``missing``, ``entropy`` and ``degree``.
+    parameters
+        The options that decided the result.
+    left_out
+        The number of edges that ``fdr`` and ``prune`` dropped, by reason.
+    """
+
+    edges: pd.DataFrame
+    nodes: pd.DataFrame
+    parameters: Parameters
+    left_out: dict[str, int] = field(default_factory=dict)
+    _data: Data | None = None
+
+    def __repr__(self) -> str:
+        return f"Network: {len(self.nodes):,} features, {len(self.edges):,} edges"
+
+    def find_modules(self, *, resolution: float = 1.0, min_size: int = 3, rng: Seed = 0) -> pd.Series:
+        """Cluster the positive edges as :func:`mi_omics.tl.modules` does, into ``nodes["module"]``, and return that."""
+        from .modules import leiden_modules
+
+        self.nodes["module"], self.parameters["modules"] = leiden_modules(tables_of(self), resolution, min_size, rng)
+        return self.nodes["module"]
+
+    def to_networkx(self) -> nx.Graph:
+        """A graph with every column as an attribute, and ``mi`` also as ``weight``."""
+        from .._results.graphs import as_graph
+
+        return as_graph(tables_of(self))
+
+    def write(self, path: PathLike) -> None:
+        """Write ``.tsv``, ``.csv`` (either also ``.gz``), ``.parquet``, ``.graphml`` or ``.h5ad``, atomically."""
+        from .._results.writers import write_network
+
+        with Outputs() as outputs:
+            write_network(tables_of(self), path, outputs)
+
+
+def tables_of(network: Network) -> NetworkTables:
+    return NetworkTables(network.edges, network.nodes, network.parameters, network._data)
+
+
+def load_network(source: AnnData | Network, key: str | None) -> Network:
+    """The network itself, or the one stored in an AnnData."""
+    if isinstance(source, Network):
+        return source
+    stored = load_tables(source, key)
+    return Network(stored.edges, stored.nodes, stored.parameters)

@@ -1,0 +1,130 @@
+"""Results in the slots of an AnnData: how they are stored, and read back. See docs/outputs.md."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._engine.pairs import Pairs
+from .._matrix.matrix import BinaryMatrix, feature_table
+from .._utils.arrays import Array
+from .._utils.messages import listing
+from .._utils.names import make_unique
+from .._version import __version__
+from .tables import NetworkTables
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from .._utils.types import Sparse
+
+FORMAT_VERSION = 1
+NETWORK_KEY, MATRIX_KEY, MODULES_KEY = "mi_network", "mutual_info", "mi_module"
+_OPTIONAL_COLUMNS = {"var": ("name", "threshold"), "obs": ("stratum",)}
+
+
+class Slots(NamedTuple):
+    """A whole result, ready before the AnnData is touched. Columns are named by their suffix."""
+
+    varp: Array | Sparse
+    uns: dict[str, Any]
+    var: dict[str, Array]
+    obs: dict[str, Array]
+
+    def store(self, adata: AnnData, key: str) -> None:
+        adata.varp[key] = self.varp
+        adata.uns[key] = self.uns
+        for axis, columns in (("var", self.var), ("obs", self.obs)):
+            table = getattr(adata, axis)
+            if not isinstance(table, pd.DataFrame):  # a lazy table cannot lose a column
+                setattr(adata, axis, table := table.to_memory())
+            for suffix in _OPTIONAL_COLUMNS[axis]:
+                if f"{key}_{suffix}" in table.columns and suffix not in columns:
+                    del table[f"{key}_{suffix}"]  # left by an earlier run
+            for suffix, values in columns.items():
+                table[f"{key}_{suffix}"] = values
+
+
+def record(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """What accompanies every result, in any format."""
+    return {"format_version": FORMAT_VERSION, "version": __version__, "params": dict(parameters)}
+
+
+def slots_for(
+    varp: Array | Sparse, parameters: Mapping[str, Any], matrix: BinaryMatrix, cells: Array | None, strata: Array | None
+) -> Slots:
+    """``matrix`` has all the AnnData's features, and the ``cells`` of a boolean mask."""
+    features = feature_table(matrix)
+    obs = {}
+    if cells is not None or strata is not None:
+        obs["stratum"] = np.full(matrix.shape[0] if cells is None else len(cells), -1, np.int32)
+        obs["stratum"][slice(None) if cells is None else cells] = 0 if strata is None else strata
+    return Slots(varp, record(parameters), {name: features[name].to_numpy() for name in ("count", "entropy")}, obs)
+
+
+def network_slots(network: NetworkTables, matrix: BinaryMatrix, cells: Array | None, strata: Array | None) -> Slots:
+    names = pd.Index(make_unique(matrix.var.index.tolist()))
+    source, target = (names.get_indexer(network.nodes.index)[end] for end in network.ends())
+    adjacency = Pairs.between(source, target, network.edges["mi"].to_numpy()).to_csr(len(names))
+    slots = slots_for(adjacency, network.parameters, matrix, cells, strata)
+    ends = {"source": pd.Categorical.from_codes(source, names), "target": pd.Categorical.from_codes(target, names)}
+    slots.uns["edges"] = network.edges.assign(**ends).reset_index(drop=True)
+    if not matrix.var.index.is_unique:
+        slots.var["name"] = names.to_numpy()
+    return slots
+
+
+def store_modules(
+    adata: AnnData, key: str, key_added: str, modules: pd.Categorical, parameters: Mapping[str, Any]
+) -> None:
+    adata.var[key_added] = modules
+    adata.uns[key_added] = record({**parameters, "key": key})
+    adata.uns[key] = {**adata.uns[key], "modules_key": key_added}
+
+
+def result_key(adata: AnnData, key: str | None, *, needs_edges: bool) -> str:
+    if not hasattr(adata, "varp"):
+        raise TypeError(f"This takes an AnnData or a Network, not {type(adata).__name__}.")
+    results = [name for name in adata.varp if "format_version" in _entry(adata, name)]
+    suitable = [name for name in results if "edges" in adata.uns[name] or not needs_edges]
+    defaults = [NETWORK_KEY, MATRIX_KEY, *(suitable if len(suitable) == 1 else [])]
+    found = next((name for name in (defaults if key is None else [key]) if name in suitable), None)
+    if found is None:
+        missing = ("network" if needs_edges else "result") + ("" if key is None else f" under {key!r}")
+        fix = f"Choose a `key` from {listing(suitable)}." if suitable else "Run mi_omics.tl.network(adata) first."
+        raise KeyError(f"This AnnData has no {missing}. {fix}")
+    if adata.uns[found]["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{found!r} was stored by mi_omics {adata.uns[found]['version']}, in a newer format. Upgrade mi_omics."
+        )
+    return found
+
+
+def _entry(adata: AnnData, name: str) -> Mapping[str, Any]:
+    entry = adata.uns.get(name)
+    return entry if isinstance(entry, Mapping) else {}
+
+
+def load_nodes(adata: AnnData, key: str) -> pd.DataFrame:
+    var = adata.var if isinstance(adata.var, pd.DataFrame) else adata.var.to_memory()
+    names = var[f"{key}_name"].astype(str).tolist() if f"{key}_name" in var else make_unique(var.index)
+    ours = {f"{key}_count": "count", f"{key}_entropy": "entropy", adata.uns[key].get("modules_key"): "module"}
+    nodes = var.drop(columns=[f"{key}_name", *(new for old, new in ours.items() if new != old)], errors="ignore")
+    return nodes.rename(columns=ours).set_axis(pd.Index(names, name="name"))
+
+
+def load_tables(adata: AnnData, key: str | None) -> NetworkTables:
+    """A stored network, with the edges between the features that the AnnData still has."""
+    key = result_key(adata, key, needs_edges=True)
+    nodes, edges = load_nodes(adata, key), adata.uns[key]["edges"]
+    edges = edges if isinstance(edges, pd.DataFrame) else edges.to_memory()
+    edges = edges[edges["source"].isin(nodes.index) & edges["target"].isin(nodes.index)]
+    if 2 * len(edges) < getattr(adata.varp[key], "nnz", 0):
+        raise ValueError(f"The features were renamed after {key!r} was computed. Run mi_omics.tl.network(adata) again.")
+    edges = edges.astype({"source": str, "target": str}).reset_index(drop=True)
+    network = NetworkTables(edges, nodes, dict(adata.uns[key]["params"]))
+    nodes["degree"] = np.bincount(np.concatenate(network.ends()), minlength=len(nodes))
+    return network

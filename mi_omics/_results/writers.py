@@ -1,0 +1,118 @@
+"""Write a network or a full matrix, in the format that the file's extension names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS, output_format
+from .._io.frames import write_table
+from .._io.outputs import Outputs, PathLike
+from .._utils.arrays import Array
+from .._utils.names import make_unique
+from . import slots
+from .tables import Data, NetworkTables
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+CopyInput = Callable[[Path], None]
+"""Writes all that the input held as an .h5ad file, to which a result is then added."""
+
+
+def write_network(
+    network: NetworkTables, path: PathLike, outputs: Outputs, copy_input: CopyInput | None = None
+) -> None:
+    form = output_format(path, NETWORK_FORMATS)
+    if form == ".graphml":
+        from .graphs import write_graphml
+
+        write_graphml(network, outputs.stage(path))
+    elif form == ".h5ad":
+        _write_network_h5ad(network, outputs.stage(path), copy_input)
+    else:
+        edges = network.edges
+        if "module" in network.nodes:
+            source, target = (network.nodes["module"].array.take(end) for end in network.ends())
+            edges = edges.assign(source_module=source, target_module=target)
+        write_table(edges, path, slots.record(network.parameters), outputs)
+
+
+def write_nodes(network: NetworkTables, path: PathLike, outputs: Outputs) -> None:
+    write_table(network.nodes.reset_index(), path, slots.record(network.parameters), outputs)
+
+
+def write_matrix(
+    values: Array,
+    data: Data,
+    parameters: Mapping[str, Any],
+    path: PathLike,
+    outputs: Outputs,
+    copy_input: CopyInput | None,
+) -> None:
+    if output_format(path, MATRIX_FORMATS) == ".h5ad":
+
+        def store(adata: AnnData, cells: Array | None) -> None:
+            slots.slots_for(values, parameters, data.matrix, cells, data.strata).store(adata, slots.MATRIX_KEY)
+
+        _write_h5ad(data, store, outputs.stage(path), copy_input)
+        return
+    names = make_unique(data.matrix.var.index.tolist())
+    frame = pd.DataFrame(values, columns=names, copy=False)
+    frame.insert(0, make_unique([*names, "name"])[-1], names)
+    write_table(frame, path, slots.record(parameters), outputs)
+
+
+def _write_network_h5ad(network: NetworkTables, path: Path, copy_input: CopyInput | None) -> None:
+    data = network.data
+    if data is None:
+        raise ValueError(
+            "An .h5ad file holds the data too, so only a Network from mi_omics.network can be written as one."
+        )
+
+    def store(adata: AnnData, cells: Array | None) -> None:
+        slots.network_slots(network, data.matrix, cells, data.strata).store(adata, slots.NETWORK_KEY)
+        if "module" in network.nodes:
+            modules = network.nodes["module"].reindex(make_unique(data.matrix.var.index.tolist())).array
+            slots.store_modules(
+                adata, slots.NETWORK_KEY, slots.MODULES_KEY, modules, network.parameters.get("modules", {})
+            )
+
+    _write_h5ad(data, store, path, copy_input)
+
+
+def _write_h5ad(
+    data: Data, store: Callable[[AnnData, Array | None], None], path: Path, copy_input: CopyInput | None
+) -> None:
+    """Copy the input, or else write the matrix, and add the result without loading the rest."""
+    import warnings
+    from types import SimpleNamespace
+
+    import anndata
+    import h5py
+
+    matrix = data.matrix
+    with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
+        warnings.filterwarnings("ignore", ".*names are not unique")
+        (copy_input or matrix.to_anndata().write_h5ad)(path)
+        with h5py.File(path, "r+") as file:
+            obs: pd.DataFrame = anndata.io.read_elem(file["obs"])
+            var: pd.DataFrame = anndata.io.read_elem(file["var"])
+            added = SimpleNamespace(obs=obs, var=var, varp={}, uns={})
+            cells = None if len(obs) == matrix.shape[0] else np.asarray(obs.index.isin(matrix.obs.index))
+            if cells is not None and cells.sum() != matrix.shape[0]:
+                raise ValueError(
+                    "Cell names repeat, so the cells that were left out cannot be marked. Make them unique."
+                )
+            store(cast("AnnData", added), cells)
+            anndata.io.write_elem(file, "obs", obs)
+            anndata.io.write_elem(file, "var", var)
+            for slot in ("varp", "uns"):
+                if slot not in file:
+                    anndata.io.write_elem(file, slot, {})
+                for key, value in getattr(added, slot).items():
+                    anndata.io.write_elem(file[slot], key, value)

@@ -1,0 +1,1 @@
+"""Strata, contingency tables, exact tests and the false discovery rate."""

@@ -1,0 +1,31 @@
+"""The types of arguments that several functions share. Only the choices exist at run time, so this loads nothing."""
+
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+Sign = Literal["positive", "negative"]
+Pruning = Literal["aracne"]
+BackendName = Literal["auto", "numba", "numpy", "sparse", "torch"]
+Encoding = Literal["carrier", "homozygous", "haplotype", "dosage"]
+Unknown = Literal["missing", "absent"]
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    import numpy as np
+    import pandas as pd
+    import scipy.sparse as sp
+    from numpy.typing import ArrayLike
+
+    from .arrays import Array
+
+    Sparse: TypeAlias = sp.sparray | sp.spmatrix
+    Values: TypeAlias = ArrayLike | Sparse | pd.DataFrame
+    """Samples x features. PyTorch's tensors and Dask's arrays are array-like."""
+    Features: TypeAlias = str | int | Iterable[str] | Iterable[int]
+    """Names, positions or a boolean mask."""
+    Labels: TypeAlias = str | Sequence[str] | Sequence[float] | Array | pd.Series
+    """Names of columns of obs, or a label for each sample."""
+    Mask: TypeAlias = str | Sequence[bool] | Array | pd.Series
+    """A boolean for each row, or the name of a column of them."""
+    Threshold: TypeAlias = float | Literal["mean", "median"] | Sequence[float] | Array | pd.Series
+    Seed: TypeAlias = int | np.random.Generator | None

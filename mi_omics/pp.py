@@ -1,0 +1,48 @@
+"""Preprocessing."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ._adapters.expression.presence import Presence, from_anndata
+from ._matrix.matrix import sparse_values
+from ._utils.docstrings import documented
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from ._utils.types import Threshold
+
+__all__ = ["binarize"]
+
+
+@documented
+def binarize(
+    adata: AnnData,
+    *,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    threshold: Threshold | None = None,
+    key_added: str = "binary",
+    copy: bool = False,
+) -> AnnData | None:
+    """Store which genes are present in which cells. The tools do this themselves, so it is optional.
+
+    Parameters
+    ----------
+    adata
+        Cells x genes.
+    {presence}
+    key_added
+        The name of the new layer.
+    copy
+        Return a changed copy, and leave ``adata`` as it is.
+
+    Returns
+    -------
+    ``None``, or the copy. Sets ``adata.layers[key_added]``, a float32 CSR matrix of 0, 1 and NaN (missing).
+    """
+    present = sparse_values(from_anndata(adata, Presence(layer=layer, use_raw=use_raw, threshold=threshold)))
+    adata = adata.to_memory(copy=True) if copy else adata
+    adata.layers[key_added] = present
+    return adata if copy else None

@@ -1,0 +1,60 @@
+"""Modules of co-occurring genes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._results.slots import load_tables, result_key, store_modules
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from .._utils.types import Seed
+
+
+def modules(
+    adata: AnnData,
+    *,
+    resolution: float = 1.0,
+    min_size: int = 3,
+    rng: Seed = 0,
+    key: str | None = None,
+    key_added: str = "mi_module",
+    copy: bool = False,
+) -> AnnData | None:
+    """Cluster genes with the Leiden algorithm on the network's positive edges, weighted by MI.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`mi_omics.tl.network` has run.
+    resolution
+        Higher values give more and smaller modules.
+    min_size
+        Genes in smaller groups get no module.
+    rng
+        A seed, or a NumPy generator.
+    key
+        Which network, if there are several.
+    key_added
+        The name of the slots that are written.
+    copy
+        Return a changed copy, and leave ``adata`` as it is.
+
+    Returns
+    -------
+    ``None``, or the copy. Sets:
+
+    ``adata.var[key_added]``
+        Categorical: ``"0"`` for the largest module and so on, NaN for a gene in none.
+        ``adata.var_names[adata.var[key_added] == "0"]`` is a gene list for ``sc.tl.score_genes``.
+    ``adata.uns[key_added]``
+        The parameters and versions.
+    """
+    from .._network.modules import leiden_modules
+
+    key = result_key(adata, key, needs_edges=True)
+    found, parameters = leiden_modules(load_tables(adata, key), resolution, min_size, rng)
+    adata = adata.to_memory(copy=True) if copy else adata
+    store_modules(adata, key, key_added, found, parameters)
+    return adata if copy else None

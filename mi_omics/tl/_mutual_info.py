@@ -1,0 +1,101 @@
+"""MI between all pairs of genes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._adapters.expression.presence import Presence
+from .._engine.options import Engine, Selection
+from .._engine.pairs import Pairs
+from .._network.options import Preparation
+from .._network.prepare import scoring_job
+from .._results.slots import slots_for
+from .._utils import resources
+from .._utils.docstrings import documented
+from ._request import Destination, Masked
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from distributed import Client
+
+    from .._utils.types import BackendName, Features, Labels, Mask, Sign, Threshold
+
+
+@documented
+def mutual_info(
+    adata: AnnData,
+    *,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    threshold: Threshold | None = None,
+    n_bins: int | None = None,
+    mask_var: Mask | None = None,
+    mask_obs: Mask | None = None,
+    key_added: str = "mutual_info",
+    copy: bool = False,
+    top_k: int | None = None,
+    min_mi: float | None = None,
+    query: Features | None = None,
+    sign: Sign | None = None,
+    min_distance: int | None = None,
+    max_distance: int | None = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Client | None = None,
+) -> AnnData | None:
+    """Compute the exact mutual information, in bits, between the presence of all pairs of genes.
+
+    Parameters
+    ----------
+    adata
+        Cells x genes: in memory, backed or lazy.
+    {presence}
+    {anndata}
+    {selection}
+    {engine}
+
+    Returns
+    -------
+    ``None``, or the copy. Sets:
+
+    ``adata.varp[key_added]``
+        The symmetric float32 matrix. With ``mask_var`` or any option that selects pairs, a CSR matrix
+        without a diagonal.
+    ``adata.uns[key_added]``
+        The parameters and versions.
+    ``adata.var[key_added + "_count"]``, ``adata.var[key_added + "_entropy"]``
+        The cells in which each gene is present, and its entropy.
+
+    Examples
+    --------
+    >>> import anndata, numpy as np
+    >>> adata = anndata.AnnData(np.array([[3.0, 1], [5, 2], [0, 0], [0, 0]]))
+    >>> mutual_info(adata)
+    >>> float(adata.varp["mutual_info"][0, 1])
+    1.0
+    """
+    presence = Presence(layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    destination = Destination(adata, key_added, copy)
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
+    selection = Selection(
+        top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
+    )
+    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    with resources.limited(n_jobs, max_memory):
+        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
+        job = scoring_job(
+            masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
+        )
+        if (genes := masked.genes) is None and not selection.is_sparse:
+            values = job.full_matrix()
+        else:
+            pairs = job.pairs()
+            if genes is not None:
+                pairs = Pairs.between(genes[pairs.source], genes[pairs.target], pairs.score)
+            values = pairs.to_csr(masked.whole.shape[1])
+        slots = slots_for(values, job.parameters(), masked.whole, masked.cells, job.strata)
+        return destination.store(masked.noted_in(slots))

@@ -1,0 +1,101 @@
+"""A tested co-occurrence network of genes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._adapters.expression.presence import Presence
+from .._engine.options import Engine, Selection
+from .._network.build import build_network
+from .._network.network import tables_of
+from .._network.options import Preparation, Refinement
+from .._network.prepare import network_job
+from .._results.slots import network_slots
+from .._utils import resources
+from .._utils.docstrings import documented
+from ._request import Destination, Masked
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from distributed import Client
+
+    from .._utils.types import BackendName, Features, Labels, Mask, Pruning, Sign, Threshold
+
+
+@documented
+def network(
+    adata: AnnData,
+    *,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    threshold: Threshold | None = None,
+    n_bins: int | None = None,
+    mask_var: Mask | None = None,
+    mask_obs: Mask | None = None,
+    key_added: str = "mi_network",
+    copy: bool = False,
+    top_k: int | None = 20,
+    min_mi: float | None = None,
+    query: Features | None = None,
+    sign: Sign | None = None,
+    min_distance: int | None = None,
+    max_distance: int | None = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    min_overlap: int | None = None,
+    fdr: float | None = None,
+    prune: Pruning | None = None,
+    prune_tolerance: float = 0.0,
+    clr: bool = False,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Client | None = None,
+) -> AnnData | None:
+    """Link each gene to its best partners, and test every link exactly.
+
+    For single cells, set ``condition_on="depth"``: without it, any two genes are linked by the deep cells.
+
+    Parameters
+    ----------
+    adata
+        Cells x genes: in memory, backed or lazy.
+    {presence}
+    {anndata}
+    {selection}
+    {refinement}
+    {engine}
+
+    Returns
+    -------
+    ``None``, or the copy. Sets:
+
+    ``adata.varp[key_added]``
+        The edges' MI, as a symmetric CSR matrix.
+    ``adata.uns[key_added]``
+        The edge table, which :func:`mi_omics.get.edges` reads, and the parameters and versions.
+    ``adata.var[key_added + "_count"]``, ``adata.var[key_added + "_entropy"]``
+        The cells in which each gene is present, and its entropy.
+    """
+    presence = Presence(layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    destination = Destination(adata, key_added, copy)
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
+    selection = Selection(
+        top_k=top_k,
+        min_mi=min_mi,
+        query=query,
+        sign=sign,
+        min_distance=min_distance,
+        max_distance=max_distance,
+        min_overlap=min_overlap,
+    )
+    refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
+    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    with resources.limited(n_jobs, max_memory):
+        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
+        job = network_job(
+            masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
+        )
+        network = tables_of(build_network(job, refinement))
+        return destination.store(masked.noted_in(network_slots(network, masked.whole, masked.cells, job.strata)))

@@ -1,0 +1,108 @@
+"""What the tools share: from an AnnData and masks to the engine's input, and from its result back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._adapters.expression.presence import Presence, from_anndata, in_memory, per_gene_threshold
+from .._engine.options import Selection
+from .._matrix.matrix import require_data, take
+from .._network.options import Preparation
+from .._results.slots import Slots
+from .._stats import strata
+from .._utils.arrays import Array
+from .._utils.messages import listing
+from .._utils.names import make_unique, positions_of
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from .._utils.types import Mask
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The AnnData and the key under which a tool stores its result, checked before any work."""
+
+    adata: AnnData
+    key: str
+    copy: bool
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.adata, "varp"):
+            raise TypeError(f"This takes an AnnData, not {type(self.adata).__name__}. For a matrix, leave out 'tl.'.")
+        if not isinstance(self.key, str) or not self.key or "/" in self.key:
+            raise ValueError(f"`key_added` must be a name without '/', which files could not store, not {self.key!r}.")
+
+    def store(self, slots: Slots) -> AnnData | None:
+        adata = self.adata.to_memory(copy=True) if self.copy else self.adata
+        slots.store(adata, self.key)
+        return adata if self.copy else None
+
+
+class Masked:
+    """An AnnData's packed values under its masks.
+
+    ``whole`` has all genes and ``matrix`` those of ``mask_var``. Both have the cells of ``mask_obs``.
+    """
+
+    def __init__(self, adata: AnnData, presence: Presence, *, mask_obs: Mask | None, mask_var: Mask | None) -> None:
+        self._obs, var, self._threshold = in_memory(adata.obs), in_memory(adata.var), presence.threshold
+        self.cells, genes = _mask(mask_obs, self._obs, "mask_obs"), _mask(mask_var, var, "mask_var")
+        self.genes = None if genes is None else np.flatnonzero(genes)
+        masks = {name: mask for name, mask in (("mask_obs", mask_obs), ("mask_var", mask_var)) if mask is not None}
+        self._masks = {name: mask if isinstance(mask, str) else "(array)" for name, mask in masks.items()}
+        self.whole = self.matrix = from_anndata(adata, presence, self.cells)
+        if self.genes is not None:
+            require_data(self.whole.shape[0], len(self.genes))
+            self.matrix = take(self.whole, features=self.genes)
+            self.matrix.var = self.matrix.var.set_axis(np.array(make_unique(var.index.tolist()), object)[self.genes])
+
+    def preparation(self, given: Preparation) -> Preparation:
+        """With any labels cut down to the cells of the mask."""
+        labels = given.condition_on
+        if self.cells is None or labels is None or strata.column_names(labels, self._obs) is not None:
+            return given
+        return replace(given, condition_on=strata.aligned_labels(labels, self._obs)[self.cells].array)
+
+    def selection(self, given: Selection) -> Selection:
+        """With any query as positions among the genes of the mask."""
+        if self.genes is None or given.query is None:
+            return given
+        names = self.whole.var.index
+        query = positions_of(given.query, names, "query")
+        if len(outside := np.setdiff1d(query, self.genes)):
+            raise ValueError(f"`query` has genes outside `mask_var`: {listing(names[outside])}. Add them to the mask.")
+        return replace(given, query=np.searchsorted(self.genes, query))
+
+    def noted_in(self, slots: Slots) -> Slots:
+        """The slots, with the masks and any thresholds per gene added."""
+        slots.uns["params"].update(self._masks)
+        if (thresholds := per_gene_threshold(self._threshold, self.whole.var)) is not None:
+            slots.var["threshold"] = thresholds
+        return slots
+
+
+def _mask(mask: Mask | None, table: pd.DataFrame, name: str) -> Array | None:
+    if mask is None:
+        return None
+    if isinstance(mask, str):
+        if mask not in table.columns:
+            flags = [column for column in table.columns if table[column].dtype.kind == "b"]
+            raise KeyError(
+                f"`{name}` names the column {mask!r}, but the boolean columns of {name[-3:]} are {listing(flags)}."
+            )
+        mask = table[mask]
+    elif isinstance(mask, pd.Series) and mask.index.is_unique and table.index.isin(mask.index).all():
+        mask = mask.reindex(table.index)
+    values = np.asarray(mask)
+    values = np.array(values.tolist()) if values.dtype == object else values
+    if values.dtype != bool or values.shape != (len(table),):
+        raise ValueError(
+            f"`{name}` must hold {len(table):,} booleans, but has the shape {values.shape} and type {values.dtype}."
+        )
+    return values

@@ -1,1 +1,0 @@
-"""One module per source of data. Each ends in a BinaryMatrix."""

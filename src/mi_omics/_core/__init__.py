@@ -1,1 +1,0 @@
-"""Packed matrices, counting, scoring and selection. Knows no file format and no AnnData."""

@@ -1,1 +1,0 @@
-"""Files, below any one kind of input or result: text as people save it, archives, and atomic output."""

@@ -1,1 +1,0 @@
-"""From kept pairs to a network: statistics, tests, pruning, modules and files."""

@@ -1,0 +1,1 @@
+"""Benchmarks and validation. Run ``python -m tests.benchmarks --help`` from the repository's root."""

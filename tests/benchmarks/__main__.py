@@ -1,0 +1,43 @@
+"""Run the benchmarks, and print each one's table. A module lists its own in ``SECTIONS``."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+
+import click
+from threadpoolctl import threadpool_limits
+
+from .harness import DOCS, THREADS, Settings, hardware
+
+SECTIONS = {
+    name: section
+    for module in iter_modules([str(Path(__file__).parent)])
+    if module.name != "__main__"
+    for name, section in getattr(import_module(f".{module.name}", __package__), "SECTIONS", {}).items()
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option("--full", is_flag=True, help="The documented sizes: half an hour, and 10 GB of disk.")
+@click.option("--write-docs", is_flag=True, help="With --full: put the tables and plots into docs/.")
+def main(sections: tuple[str, ...], full: bool, write_docs: bool) -> None:
+    """Time the contenders in turn, and check their results. Keep the machine otherwise idle."""
+    if write_docs and not full:
+        raise click.UsageError("The docs hold the figures of --full.")
+    settings = Settings(full, write_docs)
+    publish("hardware", hardware(), settings)
+    with threadpool_limits(THREADS):
+        for name in sections or SECTIONS:
+            publish(name, SECTIONS[name](settings), settings)
+
+
+def publish(name: str, text: str, settings: Settings) -> None:
+    print(f"\n## {name}\n\n{text}", flush=True)
+    for page in DOCS.glob("*.md") if settings.write_docs else ():
+        marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", re.DOTALL)
+        page.write_text(marked.sub(lambda _: f"\n{text}\n\n", page.read_text()))
+
+
+main()

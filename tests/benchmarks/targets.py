@@ -1,0 +1,172 @@
+"""The whole public call against the bare matrix product, and what each option adds to it."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+from unittest.mock import patch
+
+import anndata
+import numba
+import numpy as np
+
+import mi_omics as mio
+from mi_omics._backends import gather, native
+from mi_omics._engine.options import Engine, Selection
+from mi_omics._network.build import describe_pairs
+from mi_omics._network.options import Preparation
+from mi_omics._network.prepare import scoring_job
+from mi_omics._utils import resources
+from mi_omics._utils.arrays import aligned_zeros
+
+from .harness import NO_DATA, PBMC, THREADS, Settings, as_csr, check, markdown, race, random_binary, seconds
+
+SHAPES = [
+    (100_000, 1_000, 0.1),
+    (100_000, 1_000, 0.5),
+    (100_000, 1_000, 0.005),
+    (20_000, 5_000, 0.1),
+    (2_504, 10_000, 0.1),
+]
+
+
+def workloads(settings: Settings) -> Iterator[tuple[str, Callable[..., Any], Any, np.ndarray]]:
+    """A name, our checked call, its input, and the yardstick's."""
+    for n_rows, n_columns, density in SHAPES:
+        n_rows, n_columns = (
+            (settings.size(n_rows), n_columns) if n_rows > n_columns else (n_rows, settings.size(n_columns))
+        )
+        dense = random_binary(n_rows, n_columns, density)
+        X, form = (dense, "dense bool") if density == 0.5 else (as_csr(dense), "CSR")
+        ours = partial(mio.mutual_info, X, n_jobs=THREADS)
+        check(ours(), dense)
+        yield f"{n_rows:,} x {n_columns:,}, {100 * density:g}%, {form}", ours, X, dense.astype(np.float32)
+    if PBMC.exists():
+        adata = anndata.read_h5ad(PBMC)[:, : settings.size(32_738)].copy()
+
+        def top_50(**options: Any) -> Any:
+            mio.tl.mutual_info(adata, top_k=50, **{"n_jobs": THREADS, **options})
+            return adata.varp["mutual_info"]
+
+        check(top_50(), adata.X)
+        detected = adata.X[:, adata.X.getnnz(axis=0) > 0] > 0
+        yield f"PBMC 3k, {adata.n_vars:,} genes, `top_k=50`", top_50, adata.X, detected.toarray().astype(np.float32)
+
+
+def against_blas(settings: Settings) -> str:
+    rows, notes = [], ""
+    for name, ours, X, D in workloads(settings):
+        contenders = {"blas": lambda D=D: D.T @ D, "ours": ours, "one thread": partial(ours, n_jobs=1)}
+        if "0.5%" in name:
+            contenders["scipy"] = lambda X=X: X.T @ X
+        best = race(contenders, 3 * settings.rounds)
+        speed_ups = f"**{best['blas'] / best['ours']:.1f}**", f"{best['one thread'] / best['ours']:.2f}"
+        rows.append([name, seconds(best["ours"]), seconds(best["blas"]), *speed_ups])
+        if "scipy" in best:
+            notes = (
+                f"\n\nAt 0.5%, SciPy's sparse `X.T @ X` alone takes {seconds(best['scipy'])}, "
+                f"or {best['scipy'] / best['ours']:.1f} times as long as mi_omics."
+            )
+    return markdown(["work", "mi_omics", "`D.T @ D`", "times faster", "two threads against one"], rows) + notes
+
+
+def choice_of_kernel(settings: Settings) -> str:
+    def with_kernel(kernel: str, ours: Callable[..., Any]) -> Any:
+        with patch.object(native, "_cheapest", lambda *_: kernel):
+            return ours()
+
+    def same(work: str, expected: Any, label: str, result: Any) -> None:
+        if (result != expected).sum():
+            raise AssertionError(f"{label} differs from auto on {work}")
+
+    rows, backends = [], ["numpy", "sparse", *(["torch"] if find_spec("torch") else [])]
+    for backend in backends:
+        mio.mutual_info(random_binary(1_000, 600, 0.1), backend=backend)  # imports, which a single turn would count
+    for name, ours, _, _ in workloads(settings):
+        contenders = {"auto": ours, **{kernel: partial(with_kernel, kernel, ours) for kernel in ("gather", "popcount")}}
+        contenders |= {backend: partial(ours, backend=backend) for backend in backends}
+        best = race(contenders, 2 * settings.rounds, patience=3, verify=partial(same, name, ours()))
+        rows.append([name, *(f"{time / min(best.values()):.2f}" for time in best.values())])
+    return markdown(["time, relative to the best", "auto", "numba: gather", "numba: popcount", *backends], rows)
+
+
+def cost_of_options(settings: Settings) -> str:
+    def compare(name: str, base: Callable[[], Any], variant: Callable[[], Any]) -> None:
+        base(), variant()
+        best = race({"base": base, "variant": variant}, settings.rounds, patience=12)
+        rows.append([name, seconds(best["base"]), seconds(best["variant"]), f"{best['variant'] / best['base']:.2f}"])
+
+    rows: list[list[str]] = []
+    rng, ours = np.random.default_rng(0), partial(mio.mutual_info, n_jobs=THREADS)
+    complete = random_binary(settings.size(20_000), 5_000, 0.1).astype(np.float32)
+    for name, share in (("20 missing values", 20 / complete.size), ("5% missing everywhere", 0.05)):
+        gappy = np.where(rng.random(complete.shape, np.float32) < share, np.nan, complete)
+        check(ours(gappy), gappy)
+        compare(f"{len(complete):,} x 5,000: {name}", partial(ours, as_csr(complete)), partial(ours, as_csr(gappy)))
+    dosages = complete * rng.integers(1, 3, complete.shape, np.int8)
+    compare(
+        f"{len(complete):,} x 5,000: three states",
+        partial(ours, as_csr(complete)),
+        partial(ours, as_csr(dosages), categorical=True),
+    )
+    if not PBMC.exists():
+        return markdown(["option", "without", "with", "ratio"], rows) + f"\n\n{NO_DATA}"
+
+    adata = anndata.read_h5ad(PBMC)[:, : settings.size(32_738)].copy()
+    top_50 = partial(mio.tl.mutual_info, adata, top_k=50, n_jobs=THREADS)
+    compare("PBMC 3k, `top_k=50`: ten strata", top_50, partial(top_50, condition_on="depth", condition_bins=10))
+    compare("PBMC 3k, `top_k=50`: `n_bins=3`", top_50, partial(top_50, n_bins=3))
+    compare(
+        "PBMC 3k, `top_k=50`: a `query` of 5 genes",
+        top_50,
+        partial(top_50, query=np.argsort(-adata.X.getnnz(axis=0))[500:505]),
+    )
+    with resources.limited(THREADS), warnings.catch_warnings(action="ignore"):
+        for name, condition_on in (("", None), (" by depth", "depth")):
+            job = scoring_job(
+                mio.BinaryMatrix(adata.X > 0), Preparation(condition_on=condition_on), Selection(top_k=20), Engine()
+            )
+            source, target = (np.int64(end) for end in job.pairs()[:2])
+            compare(
+                f"PBMC 3k network{name}: MI alone, and tables and tests alone",
+                job.pairs,
+                partial(describe_pairs, job, source, target),
+            )
+    return markdown(["option", "without", "with", "ratio"], rows)
+
+
+@numba.njit(nogil=True, _nrt=False)
+def _add_rows(panel: Any, rows: Any, counter: Any, carries: Any, repeats: int) -> int:
+    n_carries = 0  # used, so that none of the work is compiled away
+    for _ in range(repeats):
+        n_carries += gather._add_to_four_digits(panel, rows, counter, 0, False, carries)
+    return n_carries
+
+
+@numba.njit
+def _four_cycles_each(steps: int, x: int) -> int:
+    for _ in range(steps):
+        x = x * x + 1  # a multiplication of three cycles, and then one more
+    return x
+
+
+def inner_loop(settings: Settings) -> str:
+    """The adder alone, on one thread. The clock comes from a chain of known latency, as VMs hide the counters."""
+    rng, rows, steps, repeats = np.random.default_rng(0), [], 10**8, 20_000
+    counter, carries = aligned_zeros((32,), np.uint64), aligned_zeros((1024,), np.uint64)
+    operations = 2 if native._cpu().registers_per_vector == 1 else 5 * native._cpu().registers_per_vector
+    for block in (512, 4096):
+        panel = aligned_zeros((8 * block,), np.uint64)
+        listed = np.concatenate([8 * np.sort(rng.permutation(block)[:496]) for _ in range(4)]).astype(np.uint16)
+        contenders = {
+            "adder": partial(_add_rows, panel, listed, counter, carries, repeats),
+            "clock": partial(_four_cycles_each, steps, 3),
+        }
+        best = race(contenders, settings.rounds + 1)
+        cycles = best["adder"] / (repeats * len(listed)) * (4 * steps / best["clock"])
+        rows.append([f"{block // 16} kB", f"{cycles:.1f}", f"{operations * 15 / 16 / cycles:.1f}"])
+    return markdown(["panel", "cycles to add one sample to 512 counters", "logic operations per cycle"], rows)
+
+
+SECTIONS = {"targets": against_blas, "auto": choice_of_kernel, "options": cost_of_options, "limit": inner_loop}
