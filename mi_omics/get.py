@@ -73,7 +73,7 @@ def partners(adata: AnnData | Network, name: str, n: int | None = 10, *, key: st
         if "edges" not in adata.uns[key]:
             return _from_matrix(adata, key, name).iloc[:n]
     network = load_network(adata, key)
-    name = network.nodes.index[positions_of(name, network.nodes.index, "name")[0]]
+    name = network.nodes.index[positions_of(name, network.nodes, "name")[0]]
     found = network.edges[(network.edges["source"] == name) | (network.edges["target"] == name)].iloc[:n].copy()
     swapped = (found["target"] == name).to_numpy()
     if "n10" in found:
@@ -83,10 +83,10 @@ def partners(adata: AnnData | Network, name: str, n: int | None = 10, *, key: st
 
 
 def _from_matrix(adata: AnnData, key: str, name: str) -> pd.DataFrame:
-    names = load_nodes(adata, key).index
-    position = positions_of(name, names, "name")[0]
+    nodes = load_nodes(adata, key)
+    position = positions_of(name, nodes, "name")[0]
     row: Sparse = adata.varp[key][[position]]
     scores = np.array(row.toarray() if is_sparse(row) else row).ravel()
     scores[position] = 0
     best = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
-    return pd.DataFrame({"mi": scores[best]}, index=names[best].rename("partner"))
+    return pd.DataFrame({"mi": scores[best]}, index=nodes.index[best].rename("partner"))

@@ -14,9 +14,10 @@ from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS
 from .._io.outputs import Outputs
 from .._network.options import Preparation, Refinement
 from .._utils.messages import log
+from .conditioning import labelled_samples
 from .destinations import Destinations
 from .options import OUTPUT, PAIRS
-from .reading import input_copier, labelled_samples, read_input, report_input, typed_flags
+from .reading import input_copier, read_input, report_input, typed_flags
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -45,7 +45,7 @@ class Job:
         require_data(*matrix.shape)
         self.matrix, self.selection, self.engine = matrix, selection, engine
         self.backend = get_backend(engine.backend, engine.device)
-        self.query = None if selection.query is None else positions_of(selection.query, matrix.var.index, "query")
+        self.query = None if selection.query is None else positions_of(selection.query, matrix.var, "query")
         self.window = None
         if selection.min_distance or selection.max_distance is not None:
             places = genome.places(matrix.var)

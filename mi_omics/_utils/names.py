@@ -34,8 +34,9 @@ def make_unique(names: Iterable[str]) -> list[str]:
     return unique
 
 
-def positions_of(wanted: Features, names: pd.Index, option: str) -> Array:
-    """The ascending positions of features given by name, by position or as a boolean mask."""
+def positions_of(wanted: Features, table: pd.DataFrame, option: str) -> Array:
+    """The ascending rows in ``table`` of features given by name, by position or as a boolean mask."""
+    names = table.index
     chosen = np.asarray(list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted])
     if chosen.dtype == bool:
         if chosen.shape != (len(names),):

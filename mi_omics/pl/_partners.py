@@ -45,9 +45,7 @@ def partners(
         raise ValueError(f"There is nothing to plot: no pair with {name!r} was kept.")
     if "phi" not in found:
         result = Result(data, key)
-        features = np.append(
-            positions_of(name, result.nodes.index, "name"), result.nodes.index.get_indexer(found.index)
-        )
+        features = np.append(positions_of(name, result.nodes, "name"), result.nodes.index.get_indexer(found.index))
         found["phi"] = result.all_pairs(features)[1][0, 1:]
     colours = [_style.sign_colour(phi) for phi in found["phi"]]
     ax = _style.axes(ax, 5, 1.2 + 0.22 * len(found))

@@ -54,7 +54,7 @@ class Result:
     def choose(self, names: Features | None, n: int) -> Array:
         """The named features, or the ends of the strongest pairs, with no one group taking over."""
         if names is not None:
-            return positions_of(names, self.nodes.index, "names")
+            return positions_of(names, self.nodes, "names")
         check_whole("n", n, least=2)
         group_size = max(n // 5, 4)
         for most in (group_size, n):

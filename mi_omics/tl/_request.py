@@ -74,7 +74,7 @@ class Masked:
         if self.genes is None or given.query is None:
             return given
         names = self.whole.var.index
-        query = positions_of(given.query, names, "query")
+        query = positions_of(given.query, self.whole.var, "query")
         if len(outside := np.setdiff1d(query, self.genes)):
             raise ValueError(f"`query` has genes outside `mask_var`: {listing(names[outside])}. Add them to the mask.")
         return replace(given, query=np.searchsorted(self.genes, query))

@@ -1,0 +1,31 @@
+"""The columns of --condition-on, and the samples that have a value in them."""
+
+import numpy as np
+
+from .._matrix.matrix import BinaryMatrix, take
+from .._utils.messages import listing
+
+
+def labelled_samples(matrix: BinaryMatrix, columns: list[str], drop: bool) -> tuple[BinaryMatrix, list[str]]:
+    """The samples that have a value in these columns, and the columns as the matrix spells them."""
+    from .._io.delimited import matching
+    from .._stats import strata
+
+    header = [strata.DEPTH, *map(str, matrix.obs.columns)]
+    for name in columns:
+        if not matching(name, header):
+            hint = "" if len(header) > 1 else " Give a sample sheet with --metadata."
+            raise ValueError(f"--condition-on names {name!r}, but the choices are {listing(header, 30)}.{hint}")
+    columns = [header[matching(name, header)[0]] for name in columns]
+    lacking = matrix.obs[[name for name in columns if name != strata.DEPTH]].isna()
+    unlabelled = lacking.to_numpy(bool).any(axis=1)
+    if not unlabelled.any():
+        return matrix, columns
+    if not drop:
+        raise ValueError(
+            f"{unlabelled.sum():,} samples have no value for {listing(lacking.columns[lacking.any()])}: "
+            f"{listing(matrix.obs.index[unlabelled])}. Label them in the --metadata sheet, or set --drop-unlabelled."
+        )
+    matrix = take(matrix, samples=np.flatnonzero(~unlabelled))
+    matrix.left_out["samples without a label"] = int(unlabelled.sum())
+    return matrix, columns
