@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ._matrix.blocks import is_sparse
-from ._network.network import Network, load_network
+from ._network.network import Network, load_network, tables_of
 from ._results.slots import load_nodes, result_key
 from ._utils.checks import check_whole
-from ._utils.names import positions_of
+from ._utils.docstrings import documented
+from ._utils.names import labels_of, make_unique, position_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 __all__ = ["edges", "graph", "partners"]
 
 
-def edges(adata: AnnData | Network, *, key: str | None = None) -> pd.DataFrame:
+@documented
+def edges(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str | None = None) -> pd.DataFrame:
     """The network's edge table, strongest first, between the genes that ``adata`` still has.
 
     Parameters
@@ -31,11 +33,13 @@ def edges(adata: AnnData | Network, *, key: str | None = None) -> pd.DataFrame:
         An AnnData on which :func:`mi_omics.tl.network` has run.
     key
         Which network, if there are several.
+    {symbols}
     """
-    return load_network(adata, key).edges.copy()
+    return _labelled(load_network(adata, key), gene_symbols).edges.copy()
 
 
-def graph(adata: AnnData | Network, *, key: str | None = None) -> nx.Graph:
+@documented
+def graph(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str | None = None) -> nx.Graph:
     """The network as a networkx graph, with ``var`` and the edge table as attributes.
 
     Parameters
@@ -44,11 +48,15 @@ def graph(adata: AnnData | Network, *, key: str | None = None) -> nx.Graph:
         An AnnData on which :func:`mi_omics.tl.network` has run.
     key
         Which network, if there are several.
+    {symbols}
     """
-    return load_network(adata, key).to_networkx()
+    return _labelled(load_network(adata, key), gene_symbols).to_networkx()
 
 
-def partners(adata: AnnData | Network, name: str, n: int | None = 10, *, key: str | None = None) -> pd.DataFrame:
+@documented
+def partners(
+    adata: AnnData | Network, name: str, n: int | None = 10, *, key: str | None = None, gene_symbols: str | None = None
+) -> pd.DataFrame:
     """One gene's strongest partners.
 
     Parameters
@@ -61,6 +69,7 @@ def partners(adata: AnnData | Network, name: str, n: int | None = 10, *, key: st
         The most partners to give, or ``None`` for all that were kept.
     key
         Which result. By default the network, or else the MI matrix.
+    {symbols}
 
     Returns
     -------
@@ -71,9 +80,11 @@ def partners(adata: AnnData | Network, name: str, n: int | None = 10, *, key: st
     if not isinstance(adata, Network):
         key = result_key(adata, key, needs_edges=False)
         if "edges" not in adata.uns[key]:
-            return _from_matrix(adata, key, name).iloc[:n]
+            return _from_matrix(adata, key, name, gene_symbols).iloc[:n]
     network = load_network(adata, key)
-    name = network.nodes.index[positions_of(name, network.nodes, "name")[0]]
+    position = position_of(name, network.nodes, gene_symbols)
+    network = _labelled(network, gene_symbols)
+    name = network.nodes.index[position]
     found = network.edges[(network.edges["source"] == name) | (network.edges["target"] == name)].iloc[:n].copy()
     swapped = (found["target"] == name).to_numpy()
     if "n10" in found:
@@ -82,11 +93,22 @@ def partners(adata: AnnData | Network, name: str, n: int | None = 10, *, key: st
     return found.drop(columns=["source", "target"]).set_axis(names)
 
 
-def _from_matrix(adata: AnnData, key: str, name: str) -> pd.DataFrame:
+def _labelled(network: Network, gene_symbols: str | None) -> Network:
+    if gene_symbols is None:
+        return network
+    names = pd.Index(make_unique(labels_of(network.nodes, gene_symbols)), name="name")
+    source, target = (names[end] for end in tables_of(network).ends())
+    return Network(
+        network.edges.assign(source=source, target=target), network.nodes.set_axis(names), network.parameters
+    )
+
+
+def _from_matrix(adata: AnnData, key: str, name: str, gene_symbols: str | None) -> pd.DataFrame:
     nodes = load_nodes(adata, key)
-    position = positions_of(name, nodes, "name")[0]
+    position = position_of(name, nodes, gene_symbols)
     row: Sparse = adata.varp[key][[position]]
     scores = np.array(row.toarray() if is_sparse(row) else row).ravel()
     scores[position] = 0
     best = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
-    return pd.DataFrame({"mi": scores[best]}, index=nodes.index[best].rename("partner"))
+    names = pd.Index(make_unique(labels_of(nodes, gene_symbols)), name="partner")
+    return pd.DataFrame({"mi": scores[best]}, index=names[best])

@@ -31,6 +31,8 @@ mask_var
     The genes to use: a boolean array, or the name of such a column of ``var``.
 mask_obs
     The cells to use: a boolean array, or the name of such a column of ``obs``.
+gene_symbols
+    A column of ``var`` in which the names in ``query`` are looked for first.
 key_added
     The name of the slots that are written.
 copy
@@ -43,6 +45,7 @@ min_mi
     Keep the pairs with at least this MI, in bits.
 query
     Score only these features (names, positions or a mask) against all. Only they choose their ``top_k``.
+    A variant is also found by its rsID.
 sign
     Keep ``"positive"`` (co-occurring) or ``"negative"`` (exclusive) pairs only. Applied before ``top_k``.
 min_distance
@@ -124,11 +127,17 @@ max_features
 charset
     The character set of files that are not Unicode, such as ``"cp1251"``.
 """,
+    "symbols": """
+gene_symbols
+    A column of ``var`` by which genes are found and shown, in place of ``var_names``.
+""",
     "plotted": """
 data
     An AnnData on which :func:`mi_omics.tl.network` or :func:`mi_omics.tl.mutual_info` has run, or a Network.
 key
     Which result of an AnnData. By default the network, or else the MI matrix.
+gene_symbols
+    A column of ``var`` by which genes are found and shown, in place of ``var_names``.
 ax
     Draw here, not in a new figure.
 show

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .types import Features
+
+_OTHER_NAMES = ("rsid", "members")
+"""Columns of a feature table that hold other names, joined by ``;``."""
 
 
 def make_unique(names: Iterable[str]) -> list[str]:
@@ -34,8 +38,11 @@ def make_unique(names: Iterable[str]) -> list[str]:
     return unique
 
 
-def positions_of(wanted: Features, table: pd.DataFrame, option: str) -> Array:
-    """The ascending rows in ``table`` of features given by name, by position or as a boolean mask."""
+def positions_of(wanted: Features, table: pd.DataFrame, option: str, gene_symbols: str | None = None) -> Array:
+    """The ascending rows in ``table`` of features given by name, by position or as a boolean mask.
+
+    A name is sought in the column ``gene_symbols``, the index, ``rsid`` and ``members``. The first that has it wins.
+    """
     names = table.index
     chosen = np.asarray(list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted])
     if chosen.dtype == bool:
@@ -48,19 +55,58 @@ def positions_of(wanted: Features, table: pd.DataFrame, option: str) -> Array:
         if (outside := (chosen < 0) | (chosen >= len(names))).any():
             raise IndexError(f"`{option}` holds position {chosen[outside][0]}, but there are {len(names):,} features.")
         return np.unique(chosen)
-    asked = chosen.astype(str).tolist()
-    found = np.flatnonzero(names.isin(asked))
-    known = set(names[found])
-    if unknown := [name for name in asked if name not in known]:
-        raise KeyError(
-            f"`{option}` names features that are not in the data: {listing(unknown)}. {_hint(unknown[0], names)}"
-        )
-    return found
+    labels = labels_of(table, gene_symbols)
+    unknown, found = dict.fromkeys(chosen.astype(str).tolist()), []
+    for spellings in _spellings(table, labels):
+        hits = spellings[spellings.isin(list(unknown))]
+        found.append(hits.index.to_numpy(np.int64))
+        for name in hits.unique():
+            del unknown[name]
+        if not unknown:
+            return np.unique(np.concatenate(found))
+    raise KeyError(
+        f"`{option}` names features that are not in the data: {listing(unknown)}. "
+        f"{_hint(next(iter(unknown)), labels, table)}"
+    )
 
 
-def _hint(name: str, names: pd.Index) -> str:
+def position_of(name: str, table: pd.DataFrame, gene_symbols: str | None = None) -> int:
+    """The row of the one feature that is known by this name."""
+    found = positions_of(name, table, "name", gene_symbols)
+    if len(found) > 1:
+        raise ValueError(f"{name!r} stands for several features. Choose one of {listing(table.index[found])}.")
+    return int(found[0])
+
+
+def labels_of(table: pd.DataFrame, gene_symbols: str | None) -> pd.Index:
+    """What to call each feature: its symbol if it has one, and otherwise its name."""
+    import pandas as pd
+
+    if gene_symbols is None:
+        return table.index
+    if gene_symbols not in table.columns:
+        raise KeyError(f"`gene_symbols` names the column {gene_symbols!r}, but there are {listing(table.columns, 20)}.")
+    symbols = table[gene_symbols].astype("string").fillna("").to_numpy(object)
+    return pd.Index(np.where(symbols == "", table.index, symbols), name=table.index.name)
+
+
+def _spellings(table: pd.DataFrame, labels: pd.Index) -> Iterator[pd.Series]:
+    """Each kind of name, indexed by row."""
+    import pandas as pd
+
+    yield from map(pd.Series, (labels, table.index))
+    for column in _OTHER_NAMES:
+        if column in table.columns:
+            names = table[column].reset_index(drop=True).astype("string").str.split(";").explode()
+            yield names[names.notna() & (names != "")]
+
+
+def _hint(name: str, names: pd.Index, table: pd.DataFrame) -> str:
     from difflib import get_close_matches
 
+    for column, values in table.items():
+        if re.search("symbol|name", str(column).lower()) and len(found := names[values.isin([name])]):
+            return f'The column {column!r} has it: set `gene_symbols="{column}"`, or use {found[0]!r}.'
     by_folded = {candidate.casefold(): candidate for candidate in names[:100_000]}
     if close := get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.8):
         return f"Did you mean {by_folded[close[0]]!r}?"

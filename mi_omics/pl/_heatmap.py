@@ -27,6 +27,7 @@ def heatmap(
     *,
     n: int = 40,
     key: str | None = None,
+    gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
 ) -> Axes | None:
@@ -42,7 +43,7 @@ def heatmap(
     n
         Without ``names``: how many to take from the strongest pairs.
     """
-    result = Result(data, key)
+    result = Result(data, key, gene_symbols)
     features = result.choose(names, n)
     if len(features) < 2:
         raise ValueError("A heatmap needs at least two features in `names`.")
@@ -53,7 +54,7 @@ def heatmap(
     distances = 1 - np.nan_to_num(values)[np.triu_indices(len(values), 1)] / reach
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
 
-    text = _style.labels(result.nodes.index[features[order]])
+    text = _style.labels(result.labels[features[order]])
     side = min(1.5 + 0.14 * len(text), 20) + 0.06 * max(map(len, text))
     ax = _style.axes(ax, side + 1.2, side)
     colours = matplotlib.colormaps["RdBu_r" if is_signed else "Reds"].with_extremes(bad="#dddddd")

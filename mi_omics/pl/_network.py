@@ -38,6 +38,7 @@ def network(
     *,
     n: int = 50,
     key: str | None = None,
+    gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
 ) -> Axes | None:
@@ -51,7 +52,7 @@ def network(
     n
         Without ``names``: how many to take from the strongest pairs.
     """
-    result = Result(data, key)
+    result = Result(data, key, gene_symbols)
     features = result.choose(names, n)
     mi, phi = result.among(features)
     phi = result.all_pairs(features)[1] if np.isnan(phi).all() else phi
@@ -60,7 +61,7 @@ def network(
     strength = mi[i, j] / max(mi.max(), 1e-12)
     colours = [_style.sign_colour(value) for value in phi[i, j]]
 
-    text = _style.labels(result.nodes.index[features])
+    text = _style.labels(result.labels[features])
     boxes = np.array([[_FONT_SIZE * (0.66 * len(label) + 1.6), _FONT_SIZE * 2.6] for label in text])  # in points
     side = float(np.clip(np.sqrt(5 * boxes.prod(axis=1).sum()) / 72, 4, 20))
     ax = _style.axes(ax, 1.25 * side, side)

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from .. import get
 from .._utils.docstrings import documented
-from .._utils.names import positions_of
+from .._utils.names import position_of
 from . import _style
 from ._result import Result
 
@@ -27,6 +27,7 @@ def partners(
     n: int = 15,
     *,
     key: str | None = None,
+    gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
 ) -> Axes | None:
@@ -40,12 +41,12 @@ def partners(
     n
         The most partners to draw.
     """
-    found = get.partners(data, name, n, key=key)
+    found = get.partners(data, name, n, key=key, gene_symbols=gene_symbols)
     if found.empty:
         raise ValueError(f"There is nothing to plot: no pair with {name!r} was kept.")
     if "phi" not in found:
-        result = Result(data, key)
-        features = np.append(positions_of(name, result.nodes, "name"), result.nodes.index.get_indexer(found.index))
+        result = Result(data, key, gene_symbols)
+        features = np.append(position_of(name, result.nodes, gene_symbols), result.labels.get_indexer(found.index))
         found["phi"] = result.all_pairs(features)[1][0, 1:]
     colours = [_style.sign_colour(phi) for phi in found["phi"]]
     ax = _style.axes(ax, 5, 1.2 + 0.22 * len(found))

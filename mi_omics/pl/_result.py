@@ -20,7 +20,7 @@ from .._stats.tables import contingency_tables, measures
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
-from .._utils.names import positions_of
+from .._utils.names import labels_of, make_unique, positions_of
 from .._utils.threads import spans
 
 if TYPE_CHECKING:
@@ -37,8 +37,8 @@ class Result:
     ``source``, ``target``, ``mi`` and ``phi`` describe the pairs, strongest first. A matrix has no ``phi``: NaN.
     """
 
-    def __init__(self, data: AnnData | Network, key: str | None) -> None:
-        self._given = data
+    def __init__(self, data: AnnData | Network, key: str | None, gene_symbols: str | None = None) -> None:
+        self._given, self._gene_symbols = data, gene_symbols
         self._key = "" if isinstance(data, Network) else result_key(data, key, needs_edges=False)
         if isinstance(data, Network) or "edges" in data.uns[self._key]:
             network = load_network(data, self._key)
@@ -48,13 +48,14 @@ class Result:
             self.nodes = load_nodes(data, self._key)
             self.source, self.target, self.mi = _strongest(data.varp[self._key])
             self.phi = np.full(len(self.mi), np.nan)
+        self.labels = pd.Index(make_unique(labels_of(self.nodes, gene_symbols)))
         if not len(self.mi):
             raise ValueError("There is nothing to plot: no pair was kept. Loosen `fdr` or `min_mi`.")
 
     def choose(self, names: Features | None, n: int) -> Array:
         """The named features, or the ends of the strongest pairs, with no one group taking over."""
         if names is not None:
-            return positions_of(names, self.nodes, "names")
+            return positions_of(names, self.nodes, "names", self._gene_symbols)
         check_whole("n", n, least=2)
         group_size = max(n // 5, 4)
         for most in (group_size, n):

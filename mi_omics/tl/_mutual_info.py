@@ -31,6 +31,7 @@ def mutual_info(
     n_bins: int | None = None,
     mask_var: Mask | None = None,
     mask_obs: Mask | None = None,
+    gene_symbols: str | None = None,
     key_added: str = "mutual_info",
     copy: bool = False,
     top_k: int | None = None,
@@ -86,7 +87,7 @@ def mutual_info(
     )
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory):
-        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
+        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         job = scoring_job(
             masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
         )

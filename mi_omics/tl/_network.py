@@ -32,6 +32,7 @@ def network(
     n_bins: int | None = None,
     mask_var: Mask | None = None,
     mask_obs: Mask | None = None,
+    gene_symbols: str | None = None,
     key_added: str = "mi_network",
     copy: bool = False,
     top_k: int | None = 20,
@@ -93,7 +94,7 @@ def network(
     refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory):
-        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
+        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         job = network_job(
             masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
         )

@@ -50,7 +50,16 @@ class Masked:
     ``whole`` has all genes and ``matrix`` those of ``mask_var``. Both have the cells of ``mask_obs``.
     """
 
-    def __init__(self, adata: AnnData, presence: Presence, *, mask_obs: Mask | None, mask_var: Mask | None) -> None:
+    def __init__(
+        self,
+        adata: AnnData,
+        presence: Presence,
+        *,
+        mask_obs: Mask | None,
+        mask_var: Mask | None,
+        gene_symbols: str | None = None,
+    ) -> None:
+        self._gene_symbols = gene_symbols
         self._obs, var, self._threshold = in_memory(adata.obs), in_memory(adata.var), presence.threshold
         self.cells, genes = _mask(mask_obs, self._obs, "mask_obs"), _mask(mask_var, var, "mask_var")
         self.genes = None if genes is None else np.flatnonzero(genes)
@@ -71,10 +80,12 @@ class Masked:
 
     def selection(self, given: Selection) -> Selection:
         """With any query as positions among the genes of the mask."""
-        if self.genes is None or given.query is None:
+        if given.query is None or (self.genes is None and self._gene_symbols is None):
             return given
         names = self.whole.var.index
-        query = positions_of(given.query, self.whole.var, "query")
+        query = positions_of(given.query, self.whole.var, "query", self._gene_symbols)
+        if self.genes is None:
+            return replace(given, query=query)
         if len(outside := np.setdiff1d(query, self.genes)):
             raise ValueError(f"`query` has genes outside `mask_var`: {listing(names[outside])}. Add them to the mask.")
         return replace(given, query=np.searchsorted(self.genes, query))
