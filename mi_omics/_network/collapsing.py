@@ -1,0 +1,103 @@
+"""One node for all features that have the same value in every sample.
+
+A node has its first member's name, annotations and position. Its members may lie far apart, so the distance between
+two nodes is that between their nearest members.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._kernels.jit import kernel
+from .._matrix import genome
+from .._matrix.bits import Bits
+from .._matrix.matrix import BinaryMatrix, bits_of, take
+from .._utils.arrays import Array
+from .._utils.names import make_unique
+from .._utils.threads import spans
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SEPARATOR = ";"
+_COLUMNS = ["members", "n_members"]
+_WORDS_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Collapsed:
+    """A matrix with a feature for each distinct pattern, and where the original features went."""
+
+    matrix: BinaryMatrix
+    nodes: Array
+    """For each original feature, its position in ``matrix``."""
+
+
+def collapse(matrix: BinaryMatrix) -> Collapsed:
+    """Nodes are in the order of their first members. Features that are missing in different samples differ."""
+    firsts, nodes = np.unique(_first_copies(bits_of(matrix)), return_inverse=True)
+    members: list[list[str]] = [[] for _ in firsts]
+    for name, node in zip(make_unique(matrix.var.index.tolist()), nodes.tolist(), strict=True):
+        members[node].append(name)
+    collapsed = take(matrix, features=firsts)
+    var = collapsed.var.set_axis([names[0] for names in members]).rename_axis(matrix.var.index.name)
+    var = var.set_axis(make_unique([*_COLUMNS, *map(str, var.columns)])[len(_COLUMNS) :], axis=1)
+    collapsed.var = var.assign(members=[SEPARATOR.join(names) for names in members], n_members=np.bincount(nodes))
+    return Collapsed(collapsed, nodes)
+
+
+def node_of_member(name: str, members: pd.Series) -> str | None:
+    """The node that has this feature, from the node table's ``members``. The name may itself hold a ``;``."""
+    if name in members.index:
+        return name
+    wanted = f"{SEPARATOR}{name}{SEPARATOR}"
+    return next((str(node) for node, names in members.items() if wanted in f"{SEPARATOR}{names}{SEPARATOR}"), None)
+
+
+def member_distances(places: Array, nodes: Array, source: Array, target: Array) -> Array:
+    """Bases between the nearest members of pairs of nodes; NaN if they share no chromosome.
+
+    ``places`` and ``nodes`` have an entry for each original feature.
+    """
+    order = np.lexsort((places, nodes))
+    starts = np.concatenate([[0], np.cumsum(np.bincount(nodes))])
+    gaps = np.empty(len(source), np.int64)
+    _least_gaps(places[order], starts, np.array(source, np.int64), np.array(target, np.int64), gaps)
+    return genome.distances(gaps, np.zeros_like(gaps))
+
+
+@kernel
+def _least_gaps(places: Array, starts: Array, source: Array, target: Array, out: Array) -> None:
+    """Walk through the ascending places of each pair's members, as in a merge."""
+    for pair in range(len(source)):
+        i, j = starts[source[pair]], starts[target[pair]]
+        least = abs(places[i] - places[j])
+        while i < starts[source[pair] + 1] and j < starts[target[pair] + 1]:
+            least = min(least, abs(places[i] - places[j]))
+            if places[i] < places[j]:
+                i += 1
+            else:
+                j += 1
+        out[pair] = least
+
+
+def _first_copies(bits: Bits) -> Array:
+    """For each feature, the first that equals it in every plane."""
+    patterns = np.column_stack([_row_numbers(plane) for plane in bits.planes])
+    _, firsts, inverse = np.unique(_row_numbers(patterns), return_index=True, return_inverse=True)
+    return firsts[inverse]
+
+
+def _row_numbers(rows: Array) -> Array:
+    """A number for each distinct row. Whole rows are compared, and unlike in ``np.unique`` few are copied at once."""
+    order = rows.view(f"V{rows.itemsize * rows.shape[1]}")[:, 0].argsort()
+    is_new = np.zeros(len(rows), bool)
+    for span in spans(1, len(rows), _WORDS_AT_ONCE // rows.shape[1]):
+        neighbours = rows[order[span.start - 1 : span.stop]]
+        is_new[span] = (neighbours[1:] != neighbours[:-1]).any(axis=1)
+    numbers = np.empty(len(rows), np.int64)
+    numbers[order] = np.cumsum(is_new)
+    return numbers
