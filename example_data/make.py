@@ -96,7 +96,60 @@ def pangenome(rng: np.random.Generator) -> None:
     table.to_csv(HERE / "pangenome.Rtab", sep="\t", index_label="Gene")
 
 
+def related_genomes(rng: np.random.Generator) -> None:
+    """Genes gained and lost along a tree, as Roary would report them. Only the three elements' genes move together."""
+    n_genomes = 200
+    names = [f"iso{k:03}" for k in range(n_genomes)]
+    tree = msprime.sim_ancestry(n_genomes, ploidy=1, random_seed=SEED).first()
+
+    def history(redraws: float, share: float) -> np.ndarray:
+        """For each node, the state drawn on the branch above it, or -1. Short branches get more than their due."""
+        lengths = np.sqrt([tree.branch_length(node) for node in range(tree.root + 1)])
+        drawn = rng.random(len(lengths)) < -np.expm1(-redraws * lengths / lengths.sum())
+        drawn[tree.root] = True
+        return np.where(drawn, rng.random(len(lengths)) < share, -1)
+
+    def inherited(states: np.ndarray) -> np.ndarray:
+        states = states.copy()
+        for node in tree.preorder():
+            if states[node] < 0:
+                states[node] = states[tree.parent(node)]
+        return states[:n_genomes] > 0
+
+    def cargo(element: np.ndarray) -> np.ndarray:
+        """It follows its element, but has a few changes of its own."""
+        own = history(8, 0.3)
+        return inherited(np.where(element < 0, own, element))
+
+    plasmid, phage, capsule = history(70, 0.35), history(70, 0.3), history(70, 0.5)
+    genes = [
+        (name, "plasmid backbone protein", inherited(plasmid)) for name in ("repA", "parA", "parB", "traA", "traB")
+    ]
+    resistances = {"blaTEM": "beta-lactamase", "tetA": "tetracycline efflux pump", "sul1": "dihydropteroate synthase"}
+    genes += [(name, product, cargo(plasmid)) for name, product in resistances.items()]
+    genes += [(name, "prophage protein", inherited(phage)) for name in ("int", "xis", "terL", "terS")]
+    genes += [(name, product, cargo(phage)) for name, product in (("toxA", "toxin"), ("lysA", "endolysin"))]
+    genes += [(f"cpsA{k}", "capsule type A protein", inherited(capsule)) for k in (1, 2, 3)]
+    genes += [(f"cpsB{k}", "capsule type B protein", ~inherited(capsule)) for k in (1, 2)]
+    others = [np.ones(n_genomes, bool)] * 10
+    for _ in range(200):
+        others += [inherited(history(rng.lognormal(2.8, 0.8), rng.uniform(0.1, 0.5)))] * rng.choice([1, 1, 1, 1, 4])
+    genes += [(f"group_{k + 1}", "hypothetical protein", present) for k, present in enumerate(others) if present.any()]
+
+    header = ["Gene", "Non-unique Gene name", "Annotation", "No. isolates", "No. sequences"]
+    header += ["Avg sequences per isolate", "Genome Fragment", "Order within Fragment", "Accessory Fragment"]
+    header += ["Accessory Order with Fragment", "QC", "Min group size nuc", "Max group size nuc", "Avg group size nuc"]
+    rows = []
+    for number, (name, product, present) in enumerate(genes, 1):
+        count, size = present.sum(), 3 * rng.integers(100, 600)
+        tags = [f"{k}_{number}" if found else "" for k, found in enumerate(present)]
+        rows.append([name, "", product, count, count, 1, 1, number, "", "", "", size, size, size, *tags])
+    table = pd.DataFrame(rows, columns=header + names).sort_values("No. isolates", ascending=False, kind="stable")
+    table.to_csv(HERE / "gene_presence_absence.csv", index=False, lineterminator="\n")
+    (HERE / "core_genome.nwk").write_text(tree.as_newick(precision=6, node_labels=dict(enumerate(names))) + "\n")
+
+
 if __name__ == "__main__":
     cohort()
-    for offset, write in enumerate((cells, corpus, pangenome)):
+    for offset, write in enumerate((cells, corpus, pangenome, related_genomes)):
         write(np.random.default_rng(SEED + offset))
