@@ -1,18 +1,17 @@
 """Strata of similar ancestry: clusters of the samples on the principal components of unlinked, common features.
 
-The matrix is unpacked a block at a time. Sums are in float64 and rounded before they decide anything, so that
-neither the threads nor the CPU change a stratum.
+The matrix is unpacked a block at a time. Sums are taken in a fixed order, so the threads change nothing. They are in
+float64 and are rounded before clustering, so that the CPU should not either.
 """
-
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..._kernels.jit import kernel
 from ..._matrix.bits import MISSING, Bits
 from ..._utils import resources
 from ..._utils.arrays import Array
 from ..._utils.messages import log, progress, warn
-from ..._utils.threads import spans
+from ..._utils.threads import for_each, spans
 from .structure import evenly, is_common
 
 _MOST_FEATURES = 20_000
@@ -22,12 +21,13 @@ _PRUNING_SAMPLES = 2048
 _PRUNING_BLOCK = 256
 _PRUNING_WINDOW = 512
 _MOST_COMPONENTS = 20
-_VECTORS = 32
+_VECTORS = 24
+_NULL_VECTORS = 8
 _PASSES = 6
 _ABOVE_NOISE = 1.1
 _ABOVE_LINKAGE = 2
 _STRETCHES = 16
-_ENTRIES_AT_ONCE = 1 << 20
+_ENTRIES_AT_ONCE = 1 << 19
 _FEWEST_ROWS = 16
 
 
@@ -36,20 +36,17 @@ def ancestry_strata(bits: Bits, n_strata: int, rng: int = 0) -> Array:
     from threadpoolctl import threadpool_limits
 
     n, limits = bits.n_samples, resources.current()
-    limits.require(
-        {
-            "the packed input": bits.nbytes,
-            "finding ancestry": 8 * 6 * _VECTORS * n + 32 * max(_ENTRIES_AT_ONCE, _FEWEST_ROWS * n),
-        },
-        "Use fewer samples",
-    )
-    with threadpool_limits(limits.threads, user_api="blas"):
+    per_thread = 24 * (_VECTORS + _NULL_VECTORS) * n + 20 * max(_ENTRIES_AT_ONCE, _FEWEST_ROWS * n)
+    pruning = 16 * _PRUNING_SAMPLES * (_PRUNING_WINDOW + _PRUNING_BLOCK)
+    needed = max((min(limits.threads, _STRETCHES) + 1) * per_thread, pruning)
+    limits.require({"the packed input": bits.nbytes, "finding ancestry": needed}, "Use fewer samples or threads")
+    with threadpool_limits(1, user_api="blas"):
         features = unlinked_features(bits)
         scores = principal_components(bits, features, np.random.default_rng(rng))
     if not scores.shape[1]:
         warn(
             f'`condition_on="ancestry"` found no structure that runs through the {len(features):,} common, unlinked '
-            "features, so it puts all samples in one stratum."
+            "features, so it puts all samples in one stratum. If they are clonal, as bacteria are, set `tree`."
         )
         return np.zeros(n, np.int64)
     if len(features) < _ENOUGH_FEATURES:
@@ -86,52 +83,66 @@ def unlinked_features(bits: Bits) -> Array:
 
 
 def principal_components(bits: Bits, features: Array, rng: np.random.Generator) -> Array:
-    """``[sample, component]``, for the components that stand above noise, each scaled by how far it does."""
-    n, m = bits.n_samples, len(features)
+    """``[sample, component]``, for the components that stand above noise, each scaled by how far it does.
+
+    They come from subspace iteration on the samples' Gram matrix. A few more vectors go through the same passes
+    with the samples shuffled anew in each stretch of the genome, which keeps what linkage is left but not ancestry.
+    """
+    n, m, threads = bits.n_samples, len(features), resources.current().threads
     if not m:
         return np.empty((n, 0))
-    rows = max(_ENTRIES_AT_ONCE // n, _FEWEST_ROWS)
     stretches = spans(0, m, -(-m // _STRETCHES))
     shuffles = [rng.permutation(n) for _ in stretches]
+    real, null = (rng.normal(size=(n, min(width, n, m))) for width in (_VECTORS, _NULL_VECTORS))
+    products: dict[int, Array] = {}
 
-    def blocks(shuffled: bool) -> Iterator[Array]:
-        for stretch, order in zip(stretches, shuffles, strict=True):
-            for span in spans(stretch.start, stretch.stop, rows):
-                codes = bits.to_codes(features[span])
-                yield _standardised(codes.take(order, axis=1) if shuffled else codes)
-                advance(len(codes))
+    def multiply(k: int) -> None:
+        basis = np.hstack([real_basis, null_basis[shuffles[k]]])
+        products[k] = np.zeros_like(basis)
+        for span in spans(stretches[k].start, stretches[k].stop, max(_ENTRIES_AT_ONCE // n, _FEWEST_ROWS)):
+            block = _standardised(bits.to_codes(features[span]))
+            products[k] += block.T @ (block @ basis)
+            advance(len(block))
 
+    with progress("Finding ancestry", _PASSES * m, "features") as advance:
+        for _ in range(_PASSES):
+            real_basis, null_basis = np.linalg.qr(real)[0], np.linalg.qr(null)[0]
+            real[:], null[:] = 0, 0
+            for batch in spans(0, len(stretches), threads):
+                for_each(multiply, range(batch.start, batch.stop), batch.stop - batch.start)
+                for k in range(batch.start, batch.stop):
+                    real += products[k][:, : real.shape[1]]
+                    null[shuffles[k]] += products.pop(k)[:, real.shape[1] :]
+    vectors, variances, _ = np.linalg.svd(real, full_matrices=False)
+    if variances[0] <= _ABOVE_LINKAGE * np.linalg.norm(null, 2):
+        return np.empty((n, 0))
     noise = _ABOVE_NOISE * (np.sqrt(n) + np.sqrt(m)) ** 2
-    start = rng.normal(size=(n, min(_VECTORS, n, m)))
-    with progress("Finding ancestry", 2 * _PASSES * m, "features") as advance:
-        variances, vectors = _eigenvectors(lambda: blocks(False), start)
-        # Shuffling the samples anew in each stretch of the genome keeps what linkage is left, but not ancestry.
-        if variances[0] <= noise or variances[0] <= _ABOVE_LINKAGE * _eigenvectors(lambda: blocks(True), start)[0][0]:
-            return np.empty((n, 0))
     kept = min(int((variances > noise).sum()), _MOST_COMPONENTS)
     return vectors[:, :kept] * np.sqrt(variances[:kept] - noise)
 
 
 def _standardised(codes: Array) -> Array:
-    """Each row with mean 0 and variance 1, or all 0 if it is constant. A missing value counts as the mean."""
-    values, missing = codes.astype(float), codes == MISSING
-    gaps = missing.sum(axis=1, keepdims=True) if missing.any() else 0
-    values -= (values.sum(axis=1, keepdims=True) - MISSING * gaps) / np.maximum(codes.shape[1] - gaps, 1)
-    values[missing] = 0
-    variances = np.einsum("ij,ij->i", values, values) / codes.shape[1]
-    values /= np.sqrt(np.where(variances > 0, variances, 1))[:, None]
+    values = np.empty(codes.shape)
+    _standardise(np.ascontiguousarray(codes), values)
     return values
 
 
-def _eigenvectors(blocks: Callable[[], Iterator[Array]], vectors: Array) -> tuple[Array, Array]:
-    """The largest eigenvalues of the samples' Gram matrix, and their vectors, by subspace iteration."""
-    for _ in range(_PASSES):
-        basis = np.linalg.qr(vectors)[0]
-        vectors = np.zeros_like(basis)
-        for block in blocks():
-            vectors += block.T @ (block @ basis)
-    left, values, _ = np.linalg.svd(vectors, full_matrices=False)
-    return values, left
+@kernel
+def _standardise(codes: Array, out: Array) -> None:
+    """Give each row mean 0 and variance 1, or all 0 if it is constant. A missing value counts as the mean."""
+    n = codes.shape[1]
+    for row in range(len(codes)):
+        seen = total = squares = 0
+        for k in range(n):
+            state = max(codes[row, k], 0)
+            seen += codes[row, k] != MISSING
+            total += state
+            squares += state * state
+        mean = total / max(seen, 1)
+        variance = (squares - mean * total) / n
+        scale = 1 / np.sqrt(variance) if variance > 0 else 0.0
+        for k in range(n):
+            out[row, k] = (codes[row, k] - mean) * (scale if codes[row, k] != MISSING else 0.0)
 
 
 def _clusters(scores: Array, n_clusters: int, rng: int) -> Array:
