@@ -50,11 +50,15 @@ class Source:
         with self.open() as stream:
             return stream.read(size)
 
-    def check_end_marker(self) -> None:
-        """BGZF that is cut between two blocks is still valid gzip. Only its last, empty block tells."""
+    def is_bgzf(self) -> bool:
         with self.path.open("rb") as raw:
             start = raw.read(16)
-            if start.startswith(b"\x1f\x8b") and start[12:] == _BGZF_START:
+        return start.startswith(b"\x1f\x8b") and start[12:] == _BGZF_START
+
+    def check_end_marker(self) -> None:
+        """BGZF that is cut between two blocks is still valid gzip. Only its last, empty block tells."""
+        if self.is_bgzf():
+            with self.path.open("rb") as raw:
                 size = raw.seek(0, 2)
                 raw.seek(max(size - len(_BGZF_END), 0))
                 if raw.read() != _BGZF_END:

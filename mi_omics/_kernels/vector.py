@@ -147,6 +147,13 @@ def nonzero_bytes(builder: Any, vector: Any) -> Any:
     return builder.bitcast(builder.icmp_unsigned("!=", builder.bitcast(vector, _BYTES), _BYTES(None)), _I64)
 
 
+@_primitive(types.uint64, _vector, types.uint8)
+def equal_bytes(builder: Any, vector: Any, byte: Any) -> Any:
+    """A word whose bit ``k`` says whether byte ``k`` has this value."""
+    wanted = _repeat(builder, byte, 64)
+    return builder.bitcast(builder.icmp_unsigned("==", builder.bitcast(vector, _BYTES), wanted), _I64)
+
+
 @_primitive(_vector, _vector, types.uint64, types.intp)
 def mark_bytes(builder: Any, vector: Any, word: Any, bit: Any) -> Any:
     """Set ``bit`` in byte ``k`` of the vector, for every bit ``k`` of the word."""

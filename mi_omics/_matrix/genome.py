@@ -1,7 +1,8 @@
-"""Which pairs of variants are at a wanted distance."""
+"""What names a chromosome, which positions are known, and which pairs of variants are at a wanted distance."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,9 +14,53 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Chromosomes lie this far apart on one axis, so that no window spans two.
-_CHROMOSOME_SPAN = 1 << 40
+_CHROMOSOME_SPAN = 1 << 36
 _LONGEST_DISTANCE = _CHROMOSOME_SPAN // 2
 _ANY_DISTANCE = 1 << 62
+
+ROW_NUMBERS = "variant"
+"""The chromosome of variants that have only their row number, from 0, for a position."""
+_SYNONYMS = {"X": "X", "Y": "Y", "XY": "XY", "M": "MT", "MT": "MT", "PAR1": "X", "PAR2": "X"}
+_HUMAN_CODES = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
+
+
+def bare(name: str) -> str:
+    return name[3:] if name[:3].lower() == "chr" else name
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Gives all names of one chromosome one key: ``chr1`` and ``1``, ``M`` and ``MT``, and PLINK's ``23`` and ``X``."""
+
+    human_codes: bool = True
+
+    @classmethod
+    def among(cls, names: Iterable[str]) -> Naming:
+        """In cattle or sheep, 23 is an autosome. Such a genome counts beyond 26, or has X beside 23, 24 and 25."""
+        keys = set(map(cls(human_codes=False).key, names))
+        return cls(not ("27" in keys or {"23", "24", "25", "X"} <= keys))
+
+    def key(self, name: str) -> str:
+        name = bare(name)
+        return _SYNONYMS.get(name.upper(), _HUMAN_CODES.get(name, name) if self.human_codes else name)
+
+
+def chromosomes(var: pd.DataFrame, naming: Naming | None = None) -> pd.Categorical:
+    """The key of each feature's chromosome, or NaN where its place is unknown. Variants count from 1."""
+    import pandas as pd
+
+    codes, found = pd.factorize(var["chrom"])
+    names = [str(name) for name in found]
+    naming = naming or Naming.among(names)
+    keys, distinct = pd.factorize(np.array([*(naming.key(name) or None for name in names), None], object))
+    first = np.array([are_variants(var) and name != ROW_NUMBERS for name in [*names, ""]], int)
+    return pd.Categorical.from_codes(np.where(_positions(var) >= first[codes], keys[codes], -1), distinct)
+
+
+def _positions(var: pd.DataFrame) -> Array:
+    import pandas as pd
+
+    return pd.to_numeric(var["pos"], errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def are_variants(var: pd.DataFrame) -> bool:
@@ -23,20 +68,22 @@ def are_variants(var: pd.DataFrame) -> bool:
 
 
 def places(var: pd.DataFrame) -> Array:
-    """Each feature's coordinate on an axis that strings the chromosomes together."""
-    import pandas as pd
+    """Each feature's coordinate on an axis that strings the chromosomes together.
 
+    A feature whose place is unknown is near no other, as if it had a chromosome to itself.
+    """
     if not {"chrom", "pos"} <= set(var.columns):
         raise ValueError("Distances need variants, or features with the columns 'chrom' and 'pos' in var.")
-    chromosome = pd.factorize(var["chrom"])[0]
-    position = pd.to_numeric(var["pos"], errors="coerce").to_numpy(float, na_value=np.nan)
-    if (unplaced := (chromosome < 0) | ~((position >= 0) & (position < _LONGEST_DISTANCE))).any():
-        raise ValueError(f"Feature {var.index[unplaced][0]!r} lacks a valid 'chrom' or 'pos' in var.")
-    return chromosome.astype(np.int64) * _CHROMOSOME_SPAN + position.astype(np.int64)
+    chromosome, position = chromosomes(var).codes.astype(np.int64), _positions(var)
+    if (invalid := (position >= _LONGEST_DISTANCE) | (np.isnan(position) & var["pos"].notna().to_numpy())).any():
+        raise ValueError(f"Feature {var.index[invalid][0]!r} lacks a valid 'chrom' or 'pos' in var.")
+    unknown = chromosome < 0
+    chromosome[unknown] = chromosome.max(initial=-1) + 1 + np.arange(unknown.sum())
+    return chromosome * _CHROMOSOME_SPAN + np.where(unknown, 0, position).astype(np.int64)
 
 
 def distances(a: Array, b: Array) -> Array:
-    """Bases between places; NaN across chromosomes."""
+    """Bases between places; NaN across chromosomes, and where one is unknown."""
     gaps = np.abs(a - b)
     return np.where(gaps <= _LONGEST_DISTANCE, gaps, np.nan)
 

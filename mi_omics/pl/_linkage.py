@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._adapters.variants.regions import bare, parse_regions
+from .._adapters.variants.regions import parse_regions
+from .._matrix import genome
 from .._utils.docstrings import documented
 from .._utils.messages import listing
 from . import _style
@@ -41,12 +42,15 @@ def linkage(
     result = Result(data, key)
     if not {"chrom", "pos"} <= set(result.nodes.columns):
         raise ValueError("A linkage plot needs variants, or features with the columns 'chrom' and 'pos' in var.")
-    chrom, pos = result.nodes["chrom"].astype(str), result.nodes["pos"].to_numpy(float)
-    codes, chromosomes = chrom.factorize()
-    together = codes[result.source] == codes[result.target]
-    busiest = chromosomes[np.bincount(codes[result.source][together], minlength=1).argmax()]
+    naming = genome.Naming.among(map(str, result.nodes["chrom"].unique()))
+    chrom, pos = genome.chromosomes(result.nodes, naming), result.nodes["pos"].to_numpy(float)
+    codes, chromosomes = chrom.codes, chrom.categories
+    together = (codes[result.source] == codes[result.target]) & (codes[result.source] >= 0)
+    if not together.any():
+        raise ValueError("There is nothing to plot: no kept pair has known positions on one chromosome.")
+    busiest = chromosomes[np.bincount(codes[result.source][together]).argmax()]
     chosen = parse_regions(region or busiest)[0]
-    inside = (chrom.map(bare) == chosen.chrom).to_numpy() & (pos >= chosen.start) & (pos <= chosen.end)
+    inside = (chrom == naming.key(chosen.chrom)) & (pos >= chosen.start) & (pos <= chosen.end)
     drawn = np.flatnonzero(inside[result.source] & inside[result.target])[:_MOST_POINTS][::-1]  # strongest on top
     if not len(drawn):
         raise ValueError(

@@ -6,7 +6,7 @@ import pytest
 
 import mi_omics as mio
 
-pytestmark = pytest.mark.filterwarnings("ignore:Samples differ widely")
+pytestmark = pytest.mark.filterwarnings("ignore:Samples differ widely", "ignore:.*(with no read|are the allele)")
 
 
 @pytest.mark.parametrize(

@@ -3,17 +3,21 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ..._io.outputs import PathLike
 from ..._matrix.blocks import Sliceable
+from ..._matrix.genome import ROW_NUMBERS
 from ..._matrix.matrix import BinaryMatrix
 from ..._utils.arrays import Array
 from ..._utils.docstrings import documented
 from ..._utils.threads import spans
 from ..._utils.types import Encoding, Unknown
-from .cohort import Cohort, Site, VariantOptions
-from .genotypes import UNCALLED
+from .cohort import Cohort, Roster
+from .encoder import site_table
+from .genotypes import UNCALLED, Calls
+from .options import VariantOptions
 
 _CALLS_AT_ONCE = 1 << 22
 
@@ -32,6 +36,7 @@ def from_allel(
     max_freq: float | None = None,
     max_missing: float | None = None,
     group_by: PathLike | None = None,
+    star_allele: Unknown | None = None,
 ) -> BinaryMatrix:
     """Convert a scikit-allel GenotypeArray, HaplotypeArray or callset.
 
@@ -46,6 +51,8 @@ def from_allel(
     {variants}
     pass_only
         Leave out the variants whose ``variants/FILTER_PASS`` is false.
+    star_allele
+        As in :func:`read_vcf`.
 
     Returns
     -------
@@ -62,8 +69,8 @@ def from_allel(
         max_missing=max_missing,
         group_by=group_by,
         pass_only=pass_only,
+        star_allele=star_allele,
     )
-    cohort = Cohort(options)
     is_array = hasattr(data, "shape")
     callset, genotypes = ({}, data) if is_array else (data, _field(data, "calldata/GT"))
     if genotypes is None or len(genotypes.shape) not in (2, 3) or genotypes.dtype.kind not in "iu":
@@ -72,13 +79,32 @@ def from_allel(
         raise ValueError("`pass_only` needs a callset that has 'variants/FILTER_PASS'.")
     n_variants, n_samples = genotypes.shape[:2]
     names = _field(callset, "samples")
-    cohort.enrol(_texts(np.arange(n_samples) if names is None else names[:]), "the callset")
-    for span in spans(0, n_variants, _CALLS_AT_ONCE // max(n_samples, 1)):
-        calls = _calls(genotypes, span)
-        for site, row in zip(_sites(callset, span, calls), calls, strict=True):
-            if cohort.admits(site):
-                cohort.add(site, row)
+    chroms = _field(callset, "variants/CHROM") if region else None
+    roster = Roster(
+        "the callset",
+        _texts(np.arange(n_samples) if names is None else names[:]),
+        [] if chroms is None else _texts(np.unique(chroms[:])),
+    )
+    cohort = Cohort(options, [roster])
+    batches = (_Rows(callset, genotypes, span) for span in spans(0, n_variants, _CALLS_AT_ONCE // max(n_samples, 1)))
+    cohort.add(roster, map(cohort.encoder(roster), batches))
     return cohort.finish()
+
+
+class _Rows:
+    """A batch of a callset's variants."""
+
+    def __init__(self, callset: Mapping[str, Sliceable], genotypes: Sliceable, span: slice) -> None:
+        alleles = np.atleast_3d(np.asarray(genotypes[span])).astype(np.int16).clip(UNCALLED)
+        if (mask := getattr(genotypes, "mask", None)) is not None:
+            alleles[np.asarray(mask[span])] = UNCALLED
+        phased = getattr(genotypes, "is_phased", None)
+        unphased = np.ones(alleles.shape[:2], bool) if phased is None else ~np.asarray(phased[span])
+        self._calls = Calls(alleles.transpose(0, 2, 1), unphased)
+        self.sites = _sites(callset, span, alleles)
+
+    def calls(self, records: Array, samples: Array | slice) -> Calls:
+        return Calls(*(np.ascontiguousarray(part[records][..., samples]) for part in self._calls))
 
 
 def _field(callset: Mapping[str, Sliceable], name: str) -> Sliceable:
@@ -92,15 +118,7 @@ def _texts(values: ArrayLike) -> list[str]:
     return [value.decode() if isinstance(value, bytes) else str(value) for value in np.asarray(values).tolist()]
 
 
-def _calls(genotypes: Sliceable, span: slice) -> Array:
-    alleles = np.atleast_3d(np.asarray(genotypes[span])).astype(np.int16).clip(UNCALLED)
-    if (mask := getattr(genotypes, "mask", None)) is not None:
-        alleles[np.asarray(mask[span])] = UNCALLED
-    phased = getattr(genotypes, "is_phased", None)
-    return np.dstack([alleles, np.zeros(alleles.shape[:2], bool) if phased is None else np.asarray(phased[span])])
-
-
-def _sites(callset: Mapping[str, Sliceable], span: slice, calls: Array) -> Iterable[Site]:
+def _sites(callset: Mapping[str, Sliceable], span: slice, calls: Array) -> pa.Table:
     def column(name: str, default: ArrayLike) -> Array:
         values = _field(callset, f"variants/{name}")
         return np.broadcast_to(default, len(calls)) if values is None else np.asarray(values[span])
@@ -111,9 +129,12 @@ def _sites(callset: Mapping[str, Sliceable], span: slice, calls: Array) -> Itera
         alts = [
             [alt for alt in _texts(row) if alt not in ("", ".")] for row in column("ALT", "").reshape(len(calls), -1)
         ]
-    chroms, rsids, refs = (_texts(column(*field)) for field in (("CHROM", "variant"), ("ID", "."), ("REF", "0")))
-    positions, passes = column("POS", np.arange(span.start, span.stop)).tolist(), column("FILTER_PASS", True)
-    for k, pos in enumerate(positions):
-        yield Site(
-            chroms[k], pos, pos + len(refs[k]) - 1, None if rsids[k] == "." else rsids[k], refs[k], alts[k], passes[k]
-        )
+    chroms, rsids, refs = (_texts(column(*field)) for field in (("CHROM", ROW_NUMBERS), ("ID", "."), ("REF", "0")))
+    return site_table(
+        chrom=chroms,
+        pos=column("POS", np.arange(span.start, span.stop)),
+        rsid=rsids,
+        ref=refs,
+        alt=[",".join(listed) or "." for listed in alts],
+        passes=column("FILTER_PASS", True),
+    )

@@ -7,16 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ..._matrix.bits import Bits, empty_plane
+from ..._matrix.genome import Naming, chromosomes
 from ..._utils.arrays import Array
 from ..._utils.messages import listing
-from .regions import Region, bare
+from .regions import Region
 
 
 def collapse(
-    bits: Bits, var: pd.DataFrame, ends: Array, groups: Mapping[str, list[Region]], left_out: Counter[str]
+    bits: Bits,
+    var: pd.DataFrame,
+    ends: Array,
+    groups: Mapping[str, list[Region]],
+    naming: Naming,
+    left_out: Counter[str],
 ) -> tuple[Bits, pd.DataFrame]:
     """A group is present if any of its variants is, and otherwise missing if any is missing."""
-    members = {name: found for name, found in _members(var, ends, groups).items() if len(found)}
+    members = {name: found for name, found in _members(var, ends, groups, naming).items() if len(found)}
     if not members:
         theirs = dict.fromkeys(region.chrom for regions in groups.values() for region in regions)
         raise ValueError(
@@ -40,16 +46,16 @@ def collapse(
     return Bits.from_planes(bits.n_samples, 2, planes), pd.DataFrame(table, index=list(members))
 
 
-def _members(var: pd.DataFrame, ends: Array, groups: Mapping[str, list[Region]]) -> dict[str, Array]:
+def _members(var: pd.DataFrame, ends: Array, groups: Mapping[str, list[Region]], naming: Naming) -> dict[str, Array]:
     starts, by_chrom = var["pos"].to_numpy(), {}
-    for chrom, variants in var.groupby(var["chrom"].astype(str).map(bare).to_numpy()).indices.items():
+    for chrom, variants in var.groupby(chromosomes(var, naming), observed=True).indices.items():
         ordered = variants[np.argsort(starts[variants])]
         by_chrom[chrom] = ordered, starts[ordered], np.maximum.accumulate(ends[ordered])
 
     def overlapping(region: Region) -> Array:
-        if region.chrom not in by_chrom:
+        if (chrom := naming.key(region.chrom)) not in by_chrom:
             return np.empty(0, np.int64)
-        ordered, sorted_starts, reach = by_chrom[region.chrom]
+        ordered, sorted_starts, reach = by_chrom[chrom]
         near = ordered[np.searchsorted(reach, region.start) : np.searchsorted(sorted_starts, region.end, side="right")]
         return near[ends[near] >= region.start]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..._io.delimited import Cells
 from ..._io.outputs import PathLike
 from ..._io.sources import opened
+from ..._matrix.genome import bare
 
 _FAR = 2**62
 _COORDINATE = re.compile(r"\d+(\.0{1,2})?|\d(\.\d+)?[eE]\+?\d\d?")  # R writes 100000 as 1e+05
@@ -19,16 +20,11 @@ class Region(NamedTuple):
     start: int
     end: int
 
-    def overlaps(self, chrom: str, start: int, end: int) -> bool:
-        return start <= self.end and end >= self.start and bare(chrom) == self.chrom
+    def __str__(self) -> str:
+        return self.chrom if (self.start, self.end) == (1, _FAR) else self.spelled_for(self.chrom)
 
     def spelled_for(self, chrom: str) -> str:
         return f"{chrom}:{self.start}-{'' if self.end == _FAR else self.end}"
-
-
-def bare(chrom: str) -> str:
-    """``chr1`` and ``1`` are one chromosome."""
-    return chrom[3:] if chrom[:3].lower() == "chr" else chrom
 
 
 def parse_regions(text: str | Iterable[str] | None) -> list[Region]:

@@ -14,6 +14,8 @@ from .common import INPUTS, MISSING, samples_option
 if TYPE_CHECKING:
     from ..._matrix.matrix import BinaryMatrix
 
+_UNKNOWN = Choice(["missing", "absent"])
+
 
 def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for decorate in reversed(
@@ -33,6 +35,13 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
             option("--max-freq", type=float, metavar="X", help="Keep variants present in at most this share."),
             option("--max-missing", type=float, metavar="X", help="Keep variants missing in at most this share."),
             option("--group-by", type=FILE, metavar="BED", help="One feature per name: any of its variants."),
+            option(
+                "--no-record",
+                type=_UNKNOWN,
+                default="missing",
+                show_default=True,
+                help="If files have different samples: what a variant is in the samples whose files lack it.",
+            ),
         ]
     ):
         command = decorate(command)
@@ -43,16 +52,27 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @INPUTS
 @_variant_options
 @option("--pass-only", is_flag=True, help="Leave out records that fail a FILTER.")
+@option("--min-dp", type=int, metavar="N", help="A call with a lower read depth (DP) is missing.")
+@option("--min-gq", type=int, metavar="N", help="A call with a lower quality (GQ) is missing.")
+@option(
+    "--star-allele",
+    type=_UNKNOWN,
+    help="What the other alleles are where * is called: missing for snp-sites' files.  [default: absent]",
+)
+@option(
+    "--hard-call-threshold",
+    type=float,
+    metavar="X",
+    help="Call from imputed dosages (DS); those over X from 0, 1 or 2 are missing.  [default: 0.1, if there is no GT]",
+)
 def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
     """Variants in VCF or BCF files.
 
     Several files are one cohort, and - is standard input.
     """
-    from ..._adapters.variants.cohort import VariantOptions
-    from ..._adapters.variants.vcf import parse_vcf
-    from ..preloading import while_preloading
+    from ..._adapters.variants.vcf import read_vcf
 
-    return while_preloading(lambda: parse_vcf(inputs, VariantOptions(**options))).finish()
+    return read_vcf(inputs, **options)
 
 
 @click.command()
@@ -60,7 +80,7 @@ def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 @_variant_options
 @option("--counted-allele", type=Choice(["a1", "a2"]), default="a1", show_default=True, help="Which is the feature.")
 def plink(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
-    """Variants in PLINK .bed, .bim and .fam files."""
+    """Variants in PLINK's .bed or .pgen file sets."""
     from ..._adapters.variants.plink import read_plink
 
     return read_plink(inputs, **options)

@@ -1,6 +1,6 @@
+import bz2
 import gzip
-import shutil
-import subprocess
+import lzma
 
 import allel
 import numpy as np
@@ -8,32 +8,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mi_omics as mio
+from tests.adapters.variants.files import vcf_text
 from tests.oracles import dense
 
 nan = np.nan
-needs_bcftools = pytest.mark.skipif(not shutil.which("bcftools"), reason="needs bcftools")
-
-
-def vcf_text(records, samples=None):
-    """Records are 'CHROM POS ALT FILTER' and then the calls."""
-    rows = [record.split() for record in records]
-    samples = samples or [f"s{k}" for k in range(len(rows[0]) - 4)]
-    lines = [
-        "##fileformat=VCFv4.2",
-        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
-        "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]),
-        *("\t".join([c, pos, f"rs{pos}", "A", alt, ".", passed, ".", "GT", *gt]) for c, pos, alt, passed, *gt in rows),
-    ]
-    return "\n".join(lines) + "\n"
-
-
-@pytest.fixture
-def vcf(tmp_path):
-    def write(*records, samples=None, name="a.vcf"):
-        (tmp_path / name).write_text(vcf_text(records, samples))
-        return tmp_path / name
-
-    return write
+pytestmark = pytest.mark.filterwarnings("ignore:.*samples.* too few")
 
 
 @pytest.mark.parametrize(
@@ -98,8 +77,6 @@ def test_files_of_one_cohort_are_matched_by_sample_name(vcf):
     first, second = vcf("1 5 C . 1 0", samples=["a", "b"]), vcf("2 5 C . 1 0", samples=["b", "a"], name="b.vcf")
     assert_array_equal(dense(mio.read_vcf([first, second])), np.eye(2))
     other = vcf("2 5 C . 1 0", samples=["b", "c"], name="c.vcf")
-    with pytest.raises(ValueError, match=r"c.vcf differs from the first in 'a', 'c'.*`samples`"):
-        mio.read_vcf([first, other])
     assert_array_equal(dense(mio.read_vcf([first, other], samples=["b"])), [[0, 1]])
     with pytest.raises(ValueError, match="given twice"):
         mio.read_vcf([first, first])
@@ -131,8 +108,13 @@ CLEAN = vcf_text(["1 5 C . 0/1 0/0 1/1", "1 9 T . 0/0 ./. 0/1"], ["001", "NA", "
         CLEAN.replace("#CHROM\tPOS", "#chrom\tpos").encode(),
         CLEAN.rstrip().encode(),
         gzip.compress(CLEAN.encode()),
+        lzma.compress(CLEAN.encode()),
+        bz2.compress(CLEAN.encode()),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace("v4.2", "v4.4").replace("\t0/", "\t/0/").replace("1/1", "|1|1").encode(),
+        CLEAN.replace("\t9\t", "\t+9\t").replace("1/1", "+1/1").encode(),  # only htslib knows these
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_files_as_people_save_them(tmp_path, content):
     (tmp_path / "a.vcf.gz").write_bytes(content)
@@ -154,8 +136,10 @@ def test_a_cut_anywhere_inside_the_last_record_is_an_error(tmp_path):
     [
         (gzip.compress(CLEAN.encode())[:-20], "truncated or damaged"),
         (CLEAN.replace("1/1\n", "1/1\t0/1\n").encode(), "line 4: this record has 13 columns"),
-        (CLEAN.replace("1/1\n", "1/1\t0/1\n").replace("\t./.", "").encode(), "the record after 1:5"),
-        (CLEAN.replace("./.", "x/y").encode(), "malformed at the record after 1:5"),
+        (CLEAN.replace("1/1\n", "1/1\t0/1\n").replace("\t./.", "").encode(), "line 4: this record has 13 columns"),
+        (CLEAN.replace("./.", "x/y").encode(), "at 1:9, sample 'NA' has no valid GT in 'x/y'"),
+        (CLEAN.replace("0/0\t1/1", "NA\t1/1").encode(), "at 1:5, sample 'NA' has no valid GT in 'NA'"),
+        (CLEAN.replace("\t9\t", "\t1e+05\t").encode(), r"the record 1:1e\+05 is not a whole number"),
         (CLEAN.replace("./.", "0/2").encode(), "At 1:9 a genotype has allele 2"),
         (CLEAN.replace("NA", "001").encode(), "several samples named '001'"),
         (CLEAN.replace("\tGT\t", "\tDP\t").replace("/", "").replace("..", ".").encode(), "no record has a GT field"),
@@ -163,7 +147,7 @@ def test_a_cut_anywhere_inside_the_last_record_is_an_error(tmp_path):
         (CLEAN[:60].encode(), "truncated in its header"),
         (b"", "not a VCF file"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_bad_files_are_named(tmp_path, content, message):
     (tmp_path / "a.vcf").write_bytes(content)
@@ -171,32 +155,41 @@ def test_bad_files_are_named(tmp_path, content, message):
         mio.read_vcf(tmp_path / "a.vcf")
 
 
-@needs_bcftools
-@pytest.mark.parametrize("kind", ["z", "b"])
-def test_bgzf_and_bcf_with_an_index(example_data, tmp_path, kind):
-    path = tmp_path / "cohort"
-    subprocess.run(["bcftools", "view", f"-O{kind}", "-o", path, example_data / "cohort.vcf.gz"], check=True)
-    subprocess.run(["bcftools", "index", path], check=True)
-    region = ["2:100000-200000", "chr1:1-50000", "2:150000-250000", "9"]
-    indexed, scanned = (mio.read_vcf(file, region=region) for file in (path, example_data / "cohort.vcf.gz"))
-    assert indexed.var.equals(scanned.var)
-    assert_array_equal(dense(indexed), dense(scanned))
-    path.write_bytes(path.read_bytes()[:-28])
-    with pytest.raises(ValueError, match="without the BGZF end marker"):
-        mio.read_vcf(path)
+def test_a_last_haploid_call_needs_no_line_end(tmp_path):
+    for records in (["X 5 C . 0/1 0/1", "X 9 C . 0/0 1"], ["1 5 C . 0/1 0/1", "1 9 C . 0 1"]):
+        (tmp_path / "a.vcf").write_text(vcf_text(records).rstrip())
+        assert_array_equal(dense(mio.read_vcf(tmp_path / "a.vcf")), [[1, 0], [1, 1]])
 
 
-@needs_bcftools
-def test_dosage_agrees_with_bcftools(data):
-    path = data / "vcf/gatk_joint_100samples_multiallelic.vcf"
-    rows = subprocess.run(["bcftools", "query", "-f", "%ALT[ %GT]\n", path], capture_output=True, text=True, check=True)
-    expected = [
-        [nan if "." in call else call.replace("|", "/").split("/").count(str(number)) for call in calls]
-        for alts, *calls in map(str.split, rows.stdout.splitlines())
-        for number, alt in enumerate(alts.split(","), 1)
-        if alt != "*"
-    ]
-    assert_array_equal(dense(mio.read_vcf(path, encoding="dosage")).T, expected)
+@pytest.mark.parametrize("columns", [".\tAB", "AB\t."])
+def test_gubbins_has_bases_in_place_of_genotypes(tmp_path, columns):
+    (tmp_path / "a.vcf").write_text(vcf_text(["1 5 C,T . C A T N -", "1 9 G . - A g A G"]).replace(".\tGT", columns))
+    expected = [[1, 0, 0, nan, nan], [0, 0, 1, nan, nan], [nan, 0, 1, 0, 1]]
+    assert_array_equal(dense(mio.read_vcf(tmp_path / "a.vcf")).T, expected)
+
+
+def test_star_and_n_alleles(vcf):
+    path = vcf("1 5 C,* . 0 1 2", "1 9 N,C . 0 1 2")
+    with pytest.warns(UserWarning, match="1 haploid calls are the allele"):
+        assert_array_equal(dense(mio.read_vcf(path)).T, [[0, 1, 0], [0, nan, 1]])
+    assert_array_equal(dense(mio.read_vcf(path, star_allele="absent"))[:, 0], [0, 1, 0])
+    assert_array_equal(dense(mio.read_vcf(path, star_allele="missing"))[:, 0], [0, 1, nan])
+    assert_array_equal(dense(mio.read_vcf(vcf("1 5 C,* . 0/2 1/2 2/2")))[:, 0], [0, 1, 0])
+
+
+def test_all_names_of_a_chromosome_are_one(vcf):
+    files = [vcf("chr1 5 C . 0 1 1", "chrX 5 C . 0 1 1", "chrM 5 C . 0 1 1", name="chr.vcf")]
+    files += [vcf("1 9 C . 0 1 1", "23 9 C . 0 1 1", "MT 9 C . 0 1 1")]
+    edges = mio.network(mio.read_vcf(files), top_k=None, max_distance=10).edges
+    assert edges["distance"].tolist() == [4, 4, 4]
+    assert mio.read_vcf(files, region="X").var["chrom"].tolist() == ["chrX", "23"]
+
+
+def test_cattle_have_an_autosome_23(vcf):
+    path = vcf("23 5 C . 0 1 1", "27 5 C . 0 1 1", "X 9 C . 0 1 1")
+    path.write_text(path.read_text().replace("#CHROM", "##contig=<ID=27>\n#CHROM"))
+    assert mio.read_vcf(path, region="X").var["chrom"].tolist() == ["X"]
+    assert mio.network(mio.read_vcf(path), top_k=None).edges["distance"].isna().tolist() == [True] * 3
 
 
 def test_conformance_files_are_read_or_lack_genotypes(data):

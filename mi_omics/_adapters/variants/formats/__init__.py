@@ -1,0 +1,1 @@
+"""The file formats that hold genotypes, each read as batches of records."""

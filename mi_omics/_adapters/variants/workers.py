@@ -1,0 +1,34 @@
+"""Threads for a stream of batches."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from typing import Self, TypeVar
+
+from ..._utils import resources
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Workers:
+    """One pool for all stages of a reader, so that together they keep to the limit on threads."""
+
+    def __enter__(self) -> Self:
+        self._threads = resources.current().threads
+        self._pool = ThreadPoolExecutor(self._threads)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def map(self, work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
+        """The results in order. Only a few tasks are under way at a time, which bounds the memory."""
+        running: deque[Future[R]] = deque()
+        for task in tasks:
+            running.append(self._pool.submit(copy_context().run, work, task))
+            if len(running) > self._threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
