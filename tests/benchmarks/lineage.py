@@ -22,6 +22,7 @@ _PANGENOMES = {
     "1,000 genomes": {"n": 1000},
     "300, uneven rates": {"branch_sd": 1.0},
     "300, 2% dropout": {"dropout": 0.02},
+    "300, 10% dropout": {"dropout": 0.1},
 }
 
 
@@ -29,7 +30,7 @@ def trees(settings: Settings) -> str:
     rows = []
     for name, shape in _PANGENOMES.items():
         runs = {"none": [], "true": [], "inferred": []}
-        for seed in _seeds(settings, 5 if shape else 10):
+        for seed in _seeds(settings, 5 if shape else 30):
             X, newick, planted = simulators.pangenome(seed, m=2000 if settings.full else 500, **shape)
             for kind, tree in zip(runs, (None, newick, "infer"), strict=True):
                 signs = _signs(_significant(_genomes(X), tree=tree))

@@ -1,22 +1,20 @@
-"""A tree of the samples from the matrix itself, by neighbour joining."""
+"""Neighbour joining: a tree of the samples from the matrix itself, or the parts that a given tree leaves open."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from ..._backends import get_backend
-from ..._backends.base import Columns, padded_width
 from ..._kernels.jit import kernel, step
-from ..._matrix.bits import Bits, empty_plane, plane_bytes
-from ..._utils import resources
-from ..._utils.arrays import Array, Scratch, read_only
-from ..._utils.messages import progress
-from ..._utils.threads import for_spans, spans
-from .changes import gather_word, require_two_states
+from ..._matrix.bits import Bits
+from ..._utils.arrays import Array
+from ..._utils.messages import log, progress
+from ..._utils.threads import spans
+from .changes import require_two_states
+from .distances import SampleDistances
 from .tree import Tree, require_tips
 
 MAX_INFERRED_SAMPLES = 10_000
-_ROWS_AT_ONCE = 512
 _JOINS_AT_ONCE = 128
 
 
@@ -33,61 +31,65 @@ def infer_tree(bits: Bits, samples: Sequence[str]) -> Tree:
     """The neighbour-joining tree, whose tip ``k`` is sample ``k``. Lengths are shares of the features."""
     require_inferable(bits.n_samples)
     require_two_states(bits)
-    n = bits.n_samples
-    resources.current().require(
-        {
-            "the packed input and its transpose": bits.nbytes + 3 * plane_bytes(bits.n_features, n),
-            f"the distances between {n:,} samples": 8 * n * n,
-        },
-        "Give `tree` a Newick file",
-    )
-    return Tree(tuple(samples), *join_neighbours(hamming_distances(bits)))
+    distances = SampleDistances(bits, bits.n_samples).among(np.arange(bits.n_samples))
+    return Tree(tuple(samples), *join_neighbours(distances))
 
 
-def hamming_distances(bits: Bits) -> Array:
-    """The share of the features seen in both samples in which they differ; with no such feature, the mean share."""
-    present = _transposed(bits.states[0], bits.n_samples)
-    seen = np.zeros_like(present)
-    everything = np.packbits(np.ones(bits.n_features, bool), bitorder="little")
-    seen.view(np.uint8)[:, : len(everything)] = everything
-    if bits.missing is not None:
-        seen ^= _transposed(bits.missing, bits.n_samples)
-    distances = _gram(present, seen ^ present, bits.n_features)
-    distances = distances + distances.T
-    if bits.missing is None:
-        distances /= bits.n_features
-        return distances
-    overlaps = _gram(seen, seen, bits.n_features)
-    mean = distances.sum(dtype=float) / max(overlaps.sum(dtype=float) - overlaps.trace(dtype=float), 1)
-    for row, overlap in zip(distances, overlaps, strict=True):
-        row[:] = np.where(overlap > 0, row / overlap.clip(1), mean)
-    np.fill_diagonal(distances, 0)
-    return distances
+def resolve_polytomies(tree: Tree, bits: Bits) -> Tree:
+    """Split nodes with more than two children by neighbour joining, with one sample standing for each child.
+
+    Otherwise a change on a branch that the tree lacks counts once for each child below it, and so looks shared.
+    Tip ``k`` must be sample ``k``. The new branches have length 0.
+    """
+    nodes, starts = (array.tolist() for array in tree.children())
+    n_tips, root = len(tree.tips), len(nodes)
+    children = [nodes[start:stop] for start, stop in pairwise(starts)]
+    wide = {k for k, below in enumerate(children) if 2 + (k == root) < len(below) <= MAX_INFERRED_SAMPLES}
+    if not wide:
+        return tree
+    log.info("Resolving %s polytomies of the tree from the data", f"{len(wide):,}")
+    distances = SampleDistances(bits, max(len(children[node]) for node in wide) + 1)
+    nearest = [(0, tip) for tip in range(n_tips)]  # for each node: the steps down to a tip, and that tip
+    for below in children[n_tips:]:
+        steps, tip = min(nearest[child] for child in below)
+        nearest.append((steps + 1, tip))
+
+    renumbered, parents = list(range(n_tips)), [-1] * n_tips
+
+    def add_node(below: list[int]) -> int:
+        for child in below:
+            parents[child] = len(parents)
+        parents.append(-1)
+        return len(parents) - 1
+
+    for node in range(n_tips, root + 1):
+        below = [renumbered[child] for child in children[node]]
+        if node not in wide:
+            renumbered.append(add_node(below))
+            continue
+        outgroup = [] if node == root else [next(k for k in children[tree.parents[node]] if k != node)]
+        samples = np.array([nearest[child][1] for child in children[node] + outgroup])
+        numbers = dict(enumerate(below))
+        for fork, branches in _forks(join_neighbours(distances.among(samples))[0], len(below)):
+            numbers[fork] = add_node([numbers[branch] for branch in branches])
+        renumbered.append(len(parents) - 1)
+    lengths = np.zeros(len(parents) - 1)
+    lengths[renumbered[:-1]] = tree.lengths
+    return Tree(tree.tips, np.array(parents[:-1], np.int64), lengths)
 
 
-def _transposed(plane: Array, n_samples: int) -> Array:
-    out = empty_plane(len(plane), n_samples)
-    words = np.empty(64 * plane.shape[1], np.uint64)
-    for word, first in enumerate(range(0, len(plane), 64)):
-        gather_word(plane[first : first + 64], words)
-        out[:, word] = words[:n_samples]
-    return out
-
-
-def _gram(a: Array, b: Array, n_bits: int) -> Array:
-    """The bits that each row of ``a`` shares with each row of ``b``."""
-    backend, scratch, n = get_backend("numba", None), Scratch(), len(a)
-    a_ones, b_ones = (np.bitwise_count(plane).sum(axis=1, dtype=np.uint32) for plane in (a, b))
-    columns, gram = Columns(read_only(b), np.arange(n), b_ones), np.empty((n, n), np.float32)
-
-    def count(span: slice) -> None:
-        rows = Columns(read_only(a), np.arange(span.start, span.stop), a_ones[span])
-        tile = scratch("tile", (len(rows.features), padded_width(n)), np.uint32)
-        backend.count(rows, columns, slice(0, n_bits), tile, scratch)
-        gram[span] = tile[:, :n]
-
-    for_spans(count, n, _ROWS_AT_ONCE, resources.current().threads)
-    return gram
+def _forks(parents: Array, top: int) -> list[tuple[int, list[int]]]:
+    """The inner nodes and their children, children first, when the tree hangs from the node ``top``."""
+    neighbours: list[list[int]] = [[] for _ in range(len(parents) + 1)]
+    for node, parent in enumerate(parents.tolist()):
+        neighbours[node].append(parent)
+        neighbours[parent].append(node)
+    order = [top]
+    for node in order:  # the list grows as it is walked
+        for child in neighbours[node]:
+            neighbours[child].remove(node)
+            order.append(child)
+    return [(node, neighbours[node]) for node in reversed(order) if len(neighbours[node]) > 1]
 
 
 def join_neighbours(distances: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from ..._io.outputs import PathLike
 from ..._matrix.bits import Bits
 from ..._utils.messages import warn
 from .changes import find_changes, require_two_states
-from .joining import infer_tree
+from .joining import infer_tree, resolve_polytomies
 from .newick import parse_newick, read_newick
 from .structure import evenly
 from .tree import Tree, match_tips
@@ -32,7 +32,7 @@ def tree_of_samples(tree: PathLike | Tree, bits: Bits, samples: Sequence[str]) -
     if tree == INFER:
         return infer_tree(bits, samples), 0
     whole = tree if isinstance(tree, Tree) else load_tree(tree)
-    matched = match_tips(whole, samples)
+    matched = resolve_polytomies(match_tips(whole, samples), bits)
     _check_fit(bits, matched)
     return matched, len(whole.tips) - len(matched.tips)
 

@@ -5,16 +5,26 @@ from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from mi_omics._matrix.bits import Bits
 from mi_omics._stats.lineage.changes import find_changes
-from mi_omics._stats.lineage.joining import MAX_INFERRED_SAMPLES, hamming_distances, infer_tree, join_neighbours
+from mi_omics._stats.lineage.distances import SampleDistances
+from mi_omics._stats.lineage.joining import MAX_INFERRED_SAMPLES, infer_tree, join_neighbours, resolve_polytomies
 from mi_omics._stats.lineage.newick import parse_newick, to_newick
 from mi_omics._stats.lineage.tree import Tree, match_tips
 from mi_omics._utils import resources
 from tests.simulators import coalescent, newick, pangenome
-from tests.stats.lineage.trees import clades_of, path_lengths
+from tests.stats.lineage.trees import clades_of, path_lengths, tips_below
 
 
 def names(n):
     return tuple(f"g{k}" for k in range(n))
+
+
+def hamming_distances(bits):
+    return SampleDistances(bits, bits.n_samples).among(np.arange(bits.n_samples))
+
+
+def splits(clades):
+    everyone = frozenset().union(*clades)
+    return {clade if "g0" in clade else everyone - clade for clade in clades}
 
 
 @pytest.mark.parametrize(("n", "m", "gaps"), [(5, 3, 0), (70, 130, 0), (70, 130, 0.3), (600, 700, 0.1)])
@@ -45,10 +55,6 @@ def test_the_same_splits_as_biopython_on_distances_that_fit_no_tree(seed):
     lower = [row[: k + 1] for k, row in enumerate(distances.tolist())]
     theirs = DistanceTreeConstructor().nj(DistanceMatrix(list(names(n)), lower))
     expected = {frozenset(tip.name for tip in clade.get_terminals()) for clade in theirs.get_nonterminals()}
-
-    def splits(clades):
-        return {clade if "g0" in clade else frozenset(names(n)) - clade for clade in clades}
-
     assert splits(clades_of(Tree(names(n), *join_neighbours(distances)))) == splits(expected)
 
 
@@ -62,6 +68,25 @@ def test_threads_do_not_change_the_tree_and_a_saved_tree_gives_the_same_changes(
     saved = match_tips(parse_newick(to_newick(trees[0])), names(600))
     first, second = (sorted(find_changes(bits, tree).bits.to_codes().T.tolist()) for tree in (trees[0], saved))
     assert first == second
+
+
+@pytest.mark.parametrize("share", [0, 0.2, 0.7, 1])
+@pytest.mark.parametrize("seed", range(3))
+def test_polytomies_are_resolved_as_the_features_say(seed, share):
+    rng, n = np.random.default_rng(seed), 40
+    true = match_tips(parse_newick(newick(*coalescent(n, rng))), names(n))
+    bits = Bits.from_codes(tips_below(true).astype(np.int8))  # a feature for each branch
+    kept = np.r_[np.ones(n, bool), rng.random(n - 2) >= share, True]
+    parents = true.parents.copy()
+    for node in reversed(range(len(parents))):
+        if not kept[parents[node]]:
+            parents[node] = parents[parents[node]]
+    blurred = Tree(true.tips, (kept.cumsum() - 1)[parents[kept[:-1]]], true.lengths[kept[:-1]])
+    resolved = resolve_polytomies(blurred, bits)
+    assert clades_of(resolved) >= clades_of(blurred)
+    assert find_changes(bits, resolved).bits.state_counts()[1].max() == 1
+    np.testing.assert_allclose(path_lengths(resolved), path_lengths(blurred))
+    assert resolve_polytomies(resolved, bits) is resolved
 
 
 def test_limits():
