@@ -9,7 +9,7 @@ import pandas as pd
 
 from ._matrix.blocks import is_sparse
 from ._network.network import Network, load_network, tables_of
-from ._results.slots import load_nodes, result_key
+from ._results.slots import load_nodes, result_key, warn_if_cells_changed
 from ._utils.checks import check_whole
 from ._utils.docstrings import documented
 from ._utils.names import labels_of, make_unique, position_of
@@ -35,7 +35,7 @@ def edges(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str
         Which network, if there are several.
     {symbols}
     """
-    return _labelled(load_network(adata, key), gene_symbols).edges.copy()
+    return _labelled(_network(adata, key), gene_symbols).edges.copy()
 
 
 @documented
@@ -50,7 +50,7 @@ def graph(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str
         Which network, if there are several.
     {symbols}
     """
-    return _labelled(load_network(adata, key), gene_symbols).to_networkx()
+    return _labelled(_network(adata, key), gene_symbols).to_networkx()
 
 
 @documented
@@ -80,8 +80,9 @@ def partners(
     if not isinstance(adata, Network):
         key = result_key(adata, key, needs_edges=False)
         if "edges" not in adata.uns[key]:
+            warn_if_cells_changed(adata, key)
             return _from_matrix(adata, key, name, gene_symbols).iloc[:n]
-    network = load_network(adata, key)
+    network = _network(adata, key)
     position = position_of(name, network.nodes, gene_symbols)
     network = _labelled(network, gene_symbols)
     name = network.nodes.index[position]
@@ -91,6 +92,12 @@ def partners(
         found.loc[swapped, ["n10", "n01"]] = found.loc[swapped, ["n01", "n10"]].to_numpy()
     names = pd.Index(np.where(swapped, found["source"], found["target"]), name="partner")
     return found.drop(columns=["source", "target"]).set_axis(names)
+
+
+def _network(adata: AnnData | Network, key: str | None) -> Network:
+    if not isinstance(adata, Network):
+        warn_if_cells_changed(adata, result_key(adata, key, needs_edges=True))
+    return load_network(adata, key)
 
 
 def _labelled(network: Network, gene_symbols: str | None) -> Network:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ._adapters.expression.presence import Presence, from_anndata
 from ._matrix.matrix import sparse_values
+from ._results.slots import writable
 from ._utils.docstrings import documented
 
 if TYPE_CHECKING:
@@ -43,6 +44,6 @@ def binarize(
     ``None``, or the copy. Sets ``adata.layers[key_added]``, a float32 CSR matrix of 0, 1 and NaN (missing).
     """
     present = sparse_values(from_anndata(adata, Presence(layer=layer, use_raw=use_raw, threshold=threshold)))
-    adata = adata.to_memory(copy=True) if copy else adata
+    adata = writable(adata, copy)
     adata.layers[key_added] = present
     return adata if copy else None

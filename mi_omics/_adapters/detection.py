@@ -1,5 +1,6 @@
 """Tell what kind of input a path is. The kinds are the names of the commands."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,12 +8,14 @@ from .._io.decoding import marked_charset
 from .._io.outputs import PathLike
 from .._io.sources import Source, extension
 
-_MAGIC = {b"BCF\x02": "vcf", b"\x89HDF": "expression", b"\x6c\x1b\x01": "plink", b"PAR1": "table"}
+_MAGIC = {b"BCF\x02": "vcf", b"\x89HDF": "expression", b"\x6c\x1b": "plink", b"MuData (": "expression"}
 _EXTENSIONS = {
     **dict.fromkeys((".vcf", ".bcf", ".gvcf"), "vcf"),
-    **dict.fromkeys((".h5ad", ".h5"), "expression"),
-    **dict.fromkeys((".csv", ".tsv", ".rtab", ".parquet"), "table"),
-    **dict.fromkeys((".txt", ".text", ".md", ".jsonl", ".ndjson", ".mtx"), "text"),
+    **dict.fromkeys((".h5ad", ".h5", ".h5mu"), "expression"),
+    **dict.fromkeys(
+        (".csv", ".tsv", ".rtab", ".parquet", ".xlsx", ".xls", ".ods", ".biom", ".qza", ".shared"), "table"
+    ),
+    **dict.fromkeys((".txt", ".text", ".md", ".jsonl", ".ndjson", ".mtx", ".mm", ".ris", ".nbib"), "text"),
     ".maf": "maf",
 }
 
@@ -28,20 +31,25 @@ def detect(given: PathLike) -> Kind:
     """By content where that is conclusive, and otherwise by name. Pipes are not looked into."""
     path = Path(given)
     if path.is_dir():
-        if is_zarr(path) or ten_x_file(path, "matrix.mtx"):
+        if is_zarr(path) or ten_x_files(path, "matrix.mtx"):
             return Kind("expression", True)
         return Kind(
             "text" if any(_EXTENSIONS.get(extension(file)) == "text" for file in path.rglob("*")) else None, False
         )
-    if extension(path) == ".mtx" and ten_x_file(path.parent, "barcodes.tsv"):
+    if extension(path) == ".mtx" and ten_x_files(path.parent, "barcodes.tsv"):
         return Kind("expression", False)
-    if path.suffix in (".bim", ".fam") or (not path.exists() and Path(f"{path}.bed").is_file()):
+    is_prefix = not path.exists() and any(Path(f"{path}{ending}").is_file() for ending in (".bed", ".pgen"))
+    if is_prefix or path.name.endswith((".bim", ".fam", ".pgen", ".pvar", ".pvar.zst", ".psam")):
         return Kind("plink", True)
     if not path.is_file():
         return Kind(None, False)
     start = Source(path, str(given)).head(1 << 14)
     if start.startswith(b"PK\x03\x04") and b"mi_omics.json" in start[:64]:
         return Kind("merge" if b'"shard": {' in start[:1024] else "packed", True)
+    if start.startswith(b"\x89HDF") and (b"biom-format" in start or extension(path) == ".biom"):
+        return Kind("table", True)
+    if start.startswith((b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return Kind("table" if start.startswith(b"PAR1") else _EXTENSIONS.get(extension(path)), False)
     for magic, name in _MAGIC.items():
         if start.startswith(magic):
             return Kind(name, True)
@@ -52,8 +60,11 @@ def detect(given: PathLike) -> Kind:
     if "hugo_symbol" in header and "tumor_sample_barcode" in header:
         return Kind("maf", True)
     name = _EXTENSIONS.get(extension(path))  # type: ignore[assignment]
-    if name == "table" and not header.startswith("gene") and text.count(" ") > sum(map(text.count, ",;\t")) * 2:
+    spaces, separators = text.count(" "), sum(map(text.count, ",;\t"))
+    if extension(path) in (".csv", ".tsv") and not header.startswith("gene") and spaces > 2 * separators:
         name = "text"
+    elif extension(path) == ".txt" and len(re.findall(r"[\s,;][\d.]+(?=[\s,;])", text)) > (spaces + separators) / 4:
+        name = "table"
     return Kind(name, name == "table" and extension(path) == ".rtab")
 
 
@@ -61,8 +72,12 @@ def is_zarr(path: Path) -> bool:
     return (path / ".zgroup").exists() or (path / "zarr.json").exists()
 
 
-def ten_x_file(folder: Path, *names: str) -> Path | None:
-    """GEO puts a prefix before these names, and Cell Ranger 3 compresses the files."""
-    found = [file for name in names for ending in ("", ".gz") for file in folder.glob(f"*{name}{ending}")]
-    found = [file for file in found if not file.name.startswith(".")]
-    return found[0] if len({file.name.removesuffix(".gz") for file in found}) == 1 else None
+def ten_x_files(folder: Path, *names: str) -> dict[str, Path]:
+    """The files of these names by their prefix: GEO puts one before them, and Cell Ranger 3 compresses them."""
+    return {
+        file.name.removesuffix(name + ending): file
+        for name in reversed(names)
+        for ending in (".gz", "")
+        for file in sorted(folder.glob(f"*{name}{ending}"))
+        if not file.name.startswith(".")
+    }

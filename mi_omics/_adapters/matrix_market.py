@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import io
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._io.decoding import lines, marked_charset, settle_charset
 from .._io.outputs import PathLike
-from .._io.sources import opened
+from .._io.sources import Source, extension, opened
 
 if TYPE_CHECKING:
     from .._utils.types import Sparse
+
+
+def is_matrix_market(path: PathLike) -> bool:
+    """By name or by content. Pipes are not looked into."""
+    start = Source(Path(path), str(path)).head(64) if Path(path).is_file() else b""
+    return extension(path) in (".mtx", ".mm") or b"%%matrixmarket" in start.replace(b"\0", b"").lower()[:20]
 
 
 def read_matrix_market(path: PathLike, charset: str | None = None) -> Sparse:

@@ -2,17 +2,18 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from .._io.decoding import lines, settle_charset
 from .._io.delimited import Cells, Row, Sheet, fold
 from .._io.outputs import PathLike
-from .._io.sources import opened
-from .._utils.messages import listing
-from .._utils.names import make_unique
+from .._io.sources import Source, opened
+from .._io.workbooks import is_workbook
+from .._utils.messages import listing, log
+from .._utils.names import composed, make_unique, warn_of_twins
 
 NOT_AVAILABLE = {"", "na", "n/a", "nan", "null", "none", ".", "?", "#n/a", "<na>"}
 _NAME_HEADER = re.compile(
@@ -32,10 +33,12 @@ def heads_names(cell: str) -> bool:
 
 
 def name_list(names: Names, known: Collection[str], charset: str | None = None) -> list[str]:
-    """From a table, the column with the most ``known`` names. A header, and any title above it, is skipped."""
+    """From a table, the column with the most ``known`` names, without any header or title. Or a case list's names."""
     if not isinstance(names, str | os.PathLike):
-        return list(dict.fromkeys(map(str, names)))
+        return _as_known(map(str, names), known)
     with opened(names) as source:
+        if (cases := portal_fields(source, charset).get("case_list_ids")) is not None:
+            return _as_known(cases, known)
         rows = [row.cells[: row.filled] for row in Cells(source, delimiter="\t", charset=charset)]
         if not any(cell in known for row in rows for cell in row):
             rows = [row.cells[: row.filled] for row in Cells(source, charset=charset)]
@@ -43,12 +46,27 @@ def name_list(names: Names, known: Collection[str], charset: str | None = None) 
     if not rows:
         raise ValueError(f"{names} is empty. It should hold one name a line.")
     if len(rows) == 1:
-        return list(dict.fromkeys(filter(None, rows[0])))
+        return _as_known(filter(None, rows[0]), known)
     columns = [[row[k] if k < len(row) else "" for row in rows] for k in range(max(map(len, rows)))]
     column = max(columns, key=lambda cells: len({cell for cell in cells if cell in known}))
     first_known = next((k for k, cell in enumerate(column) if cell in known), len(column))
     headers = [k for k in range(min(first_known, 5)) if column[k] and heads_names(column[k])]
-    return list(dict.fromkeys(filter(None, column[headers[-1] + 1 if headers else 0 :])))
+    return _as_known(filter(None, column[headers[-1] + 1 if headers else 0 :]), known)
+
+
+def _as_known(names: Iterable[str], known: Collection[str]) -> list[str]:
+    """Each name once, in the Unicode form in which it is known."""
+    spellings = {composed(name): name for name in known}
+    return list(
+        dict.fromkeys(name if name in known else spellings.get(composed(name), composed(name)) for name in names)
+    )
+
+
+def portal_fields(source: Source, charset: str | None) -> dict[str, list[str]]:
+    """The words of each ``key: value`` line, as in cBioPortal's case lists and gene panels."""
+    text = () if is_workbook(source) else lines(source, settle_charset(source, charset))
+    found = (re.match(r'[\s"]*(\w+)\s*:(.*)', line) for line in text)
+    return {match[1].lower(): re.findall(r'[^\s,;"]+', match[2]) for match in found if match}
 
 
 def typed_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> pd.DataFrame:
@@ -66,33 +84,38 @@ def typed(cells: Sequence[str]) -> pd.Series:
         values = np.array([float(spelled.get(cell, "nan")) for cell in cells])
         if (np.abs(np.nan_to_num(values)) < 2**53).all():  # longer digits are a name
             return pd.Series(values.astype(np.int64) if (values == np.rint(values)).all() else values)
-    return pd.Series(pd.Categorical([cell or None for cell in cells]))
+    return pd.Series(pd.Categorical([composed(cell) or None for cell in cells]))
 
 
 def read_metadata(path: PathLike, samples: Sequence[str], charset: str | None = None) -> tuple[pd.DataFrame, list[str]]:
     """The sheet's row for each sample, and the samples that have none. Its other rows are ignored."""
-    samples = [unicodedata.normalize("NFC", name) for name in samples]
+    samples = [composed(name) for name in samples]
     wanted = set(samples)
     with opened(path) as source:
         sheet = Sheet(source, charset=charset)
-        rows = [Row(line, [unicodedata.normalize("NFC", cell) for cell in cells]) for line, cells in sheet]
-    matches = [len(wanted.intersection(row.cells[k] for row in rows)) for k in range(len(sheet.header))]
+        header, *rows = [
+            Row(line, list(map(composed, cells))) for line, cells in [(sheet.header_line, sheet.header), *sheet]
+        ]
+    names = header.cells
+    matches = [len(wanted.intersection(row.cells[k] for row in [header, *rows])) for k in range(len(names))]
     key = int(np.argmax(matches))
     if not matches[key]:
         raise ValueError(
             f"No column of {path} names the samples: they are {listing(samples, 3)}, but its first column has "
             f"{listing([row.cells[0] for row in rows], 3)}. Make the names agree."
         )
-    if sheet.header[key] in wanted:
-        raise ValueError(
-            f"{path} has no header: line {sheet.header_line} is a sample. Add a line that names the columns."
-        )
+    recur = [any(row.cells[k] == name for row in rows) for k, name in enumerate(names) if k != key]
+    if names[key] in wanted or (recur and all(recur) and not heads_names(names[key])):
+        rows, names = [header, *rows], [f"column{k + 1}" for k in range(len(names))]
+        others = [f"{name} (such as {header.cells[k]!r})" for k, name in enumerate(names) if k != key]
+        log.info("%s has no header. Beside the names, its columns are called %s.", path, ", ".join(others) or "nothing")
+    warn_of_twins({**dict.fromkeys(samples), **dict.fromkeys(row.cells[key] for row in rows)}, "samples")
     by_name: dict[str, list[str]] = {}
     for line, cells in rows:
         if cells[key] in wanted and by_name.setdefault(cells[key], cells) != cells:
             raise ValueError(
                 f"{path}, line {line:,}: sample {cells[key]!r} appears again, with other values. Keep one row."
             )
-    blank = [""] * len(sheet.header)
-    frame = typed_columns(sheet.header, [by_name.get(name, blank) for name in samples])
+    blank = [""] * len(names)
+    frame = typed_columns(names, [by_name.get(name, blank) for name in samples])
     return frame.drop(columns=frame.columns[key]), [name for name in dict.fromkeys(samples) if name not in by_name]

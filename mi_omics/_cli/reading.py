@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
+import os
+import warnings
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,10 +15,14 @@ from .._adapters.detection import detect
 from .._matrix.matrix import BinaryMatrix, bits_of, reader_options
 from .._utils.messages import listing, log, warn
 from .inputs import KINDS
+from .inputs.common import FREQUENCY_LIMITS
+from .inputs.expression import expression_file
 from .reporting import counted, explain
 
 if TYPE_CHECKING:
     from .._results.writers import CopyInput
+
+_TRIED_BYTES = 5_000_000
 
 
 def read_input(kind: str, arguments: Mapping[str, Any]) -> BinaryMatrix:
@@ -24,18 +30,22 @@ def read_input(kind: str, arguments: Mapping[str, Any]) -> BinaryMatrix:
     own = {str(parameter.name): arguments[str(parameter.name)] for parameter in KINDS[kind].params}
     found = {path: detect(path) for path in inputs}
     if [one.name for one in found.values()] == ["packed"]:
-        if given := typed_flags(set(own) - {"inputs"}):
+        if given := typed_flags(set(own) - {"inputs", *FREQUENCY_LIMITS}):
             raise click.UsageError(
                 f"{inputs[0]} is packed already, so {given} cannot apply. Give that to 'mi-omics pack'."
             )
-        kind, own = "packed", {"inputs": inputs}
+        kind, own = "packed", {name: own.get(name) for name in ("inputs", *FREQUENCY_LIMITS)}
     for path, (name, is_certain) in found.items():
         if is_certain and name != kind and not (kind == "text" and own["text_column"] and name == "maf"):
             raise ValueError(f"{path} is not input for 'mi-omics {kind}'. Use 'mi-omics {name}'.")
     try:
         matrix: BinaryMatrix = KINDS[kind].callback(**own, charset=arguments["charset"])  # type: ignore[misc]
     except (ValueError, OSError) as error:
-        if (likely := found[inputs[0]].name) in (kind, None):
+        if (
+            (likely := found[inputs[0]].name) is None
+            or likely == kind
+            or not _can_read(likely, inputs[0], arguments["charset"])
+        ):
             raise
         raise ValueError(f"{explain(error)} It looks like input for 'mi-omics {likely}'.") from None
     if arguments["metadata"]:
@@ -43,13 +53,27 @@ def read_input(kind: str, arguments: Mapping[str, Any]) -> BinaryMatrix:
     return matrix
 
 
+def _can_read(kind: str, path: str, charset: str | None) -> bool:
+    """Whether a command is worth suggesting. A small input is tried, quietly."""
+    if os.path.isfile(path) and os.path.getsize(path) > _TRIED_BYTES:
+        return True
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            KINDS[kind].callback(**KINDS[kind].make_context(kind, ["--", path]).params, charset=charset)  # type: ignore[misc]
+    except (ValueError, OSError, KeyError, MemoryError):
+        return False
+    finally:
+        log.setLevel(level)
+    return True
+
+
 def input_copier(kind: str, arguments: Mapping[str, Any]) -> CopyInput | None:
     """For an expression file, whose other contents an .h5ad output keeps."""
-    if kind != "expression" or detect(path := arguments["inputs"][0]).name == "packed":
+    if kind != "expression" or detect(arguments["inputs"][0]).name == "packed":
         return None
-    from .._adapters.expression.files import copy_as_h5ad
-
-    return partial(copy_as_h5ad, path, arguments["genome"])
+    return expression_file(arguments).copy_as_h5ad
 
 
 def typed_flags(names: set[str]) -> str:

@@ -1,20 +1,22 @@
-"""Rows of cells from CSV, TSV and their kin, as people and spreadsheets save them."""
+"""Rows of cells from CSV, TSV, workbooks and their kin, as people and spreadsheets save them."""
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 from typing import NamedTuple
 
 from .._utils.messages import listing
 from .decoding import lines, settle_charset
 from .sources import Source
+from .workbooks import FIRST_SHEET, is_workbook, workbook_rows
 
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _SPELLINGS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": _SPACES}
-_HEAD_LINES = 200
+_HEAD_LINES, _HEAD_CHARACTERS = 200, 200_000
 _LONGEST_CELL = 2**31 - 1
 
 
@@ -35,45 +37,69 @@ class Row(NamedTuple):
 
 def fold(name: str) -> str:
     """Headers are the same whatever their case, spacing and punctuation."""
-    return re.sub(r"[\s_.#-]+", "", name).casefold() or name
+    return re.sub(r"[\s_.#-]+", "", unicodedata.normalize("NFC", name)).casefold() or name
 
 
 class Cells:
     """A file's trimmed rows that are not blank. A header that has ``landmark`` guides the guessing."""
 
     def __init__(
-        self, source: Source, *, delimiter: str | None = None, charset: str | None = None, landmark: str | None = None
+        self,
+        source: Source,
+        *,
+        delimiter: str | None = None,
+        charset: str | None = None,
+        landmark: str | None = None,
+        sheet: str | None = FIRST_SHEET,
     ) -> None:
+        self.source, self.head_length = source, _HEAD_LINES
+        self.workbook = list(workbook_rows(source, sheet)) if is_workbook(source) else None
+        if self.workbook is not None:
+            return
+        if sheet:
+            raise ValueError(f"{source} is not a workbook, so leave out `sheet`.")
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-        self.source, self.charset = source, settle_charset(source, charset)
+        self.charset = settle_charset(source, charset)
         self._head = list(islice(lines(source, self.charset), _HEAD_LINES))
+        self.head_length = max(sum(end < _HEAD_CHARACTERS for end in accumulate(map(len, self._head))), 30)
+        del self._head[self.head_length :]
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\r?\n?', self._head[0]) if self._head else None
         self._skipped = bool(declared)
-        self._quoted = True
+        self.quoted = True
         delimiter = _SPELLINGS.get(delimiter or "", delimiter) or (declared[1] if declared else None)
         if delimiter is not None and len(delimiter) != 1:
             raise ValueError(f"`delimiter` must be one character, or 'tab', not {delimiter!r}.")
         self.delimiter = delimiter or self._guess_delimiter(landmark)
-        self._quoted = self.delimiter != "\t" or self._tabs_are_quoted()
+        self.quoted = self.delimiter != "\t" or self._tabs_are_quoted()
 
     def __iter__(self) -> Iterator[Row]:
-        return self._parse(lines(self.source, self.charset), self.delimiter, strict=True)
+        if self.workbook is not None:
+            return (Row(line, list(cells)) for line, cells in enumerate(self.workbook, 1) if any(cells))
+        return self.parse(lines(self.source, self.charset), self.delimiter)
 
-    def _parse(self, text: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[Row]:
+    def tidied(self, text: str, delimiter: str) -> str:
+        """Without spaces after a closing quote. PPanGGOLiN's ``"a" "b"`` becomes one cell."""
+        if not self.quoted or '" ' not in text:
+            return text
+        end = re.escape(delimiter)
+        text = re.sub(f'" "(?<=[^"{end}]" ")(?=[^"{end}\r\n])', " ", text)
+        return re.sub(f'" +(?=[{end}\r\n]|$)', '"', text)
+
+    def parse(self, text: Iterable[str], delimiter: str, *, strict: bool = True, first: int = 1) -> Iterator[Row]:
+        """The rows of some lines, of which the first has this number."""
         if delimiter == _SPACES:
             text = (line.strip().replace("\t", " ") for line in text)
-        elif self._quoted:
-            after_quote = re.compile(f'" +(?={re.escape(delimiter)}|\r?$)')
-            text = (after_quote.sub('"', line) if '" ' in line else line for line in text)
-        quoting = csv.QUOTE_MINIMAL if self._quoted else csv.QUOTE_NONE
+        else:
+            text = (self.tidied(line, delimiter) for line in text)
+        quoting = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
         reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict, quoting=quoting)  # type: ignore[arg-type]
-        line = 1
+        line = first
         try:
             for cells in reader:
                 cells = [cell.strip() for cell in cells]
                 if any(cells) and not (line == 1 and self._skipped):
                     yield Row(line, cells)
-                line = reader.line_num + 1
+                line = reader.line_num + first
         except csv.Error:
             raise ValueError(
                 f"{self.source}, line {line:,}: a quoted value does not close where its cell ends. "
@@ -84,7 +110,7 @@ class Cells:
         """The one under which the most rows are equally wide."""
         fits = {}
         for delimiter in _DELIMITERS:
-            rows = list(self._parse(self._head, delimiter, strict=False))
+            rows = list(self.parse(self._head, delimiter, strict=False))
             found = [row for row in rows if landmark and fold(landmark) in map(fold, row.cells)]
             if found and delimiter != _SPACES and len(found[0].cells) > 1:
                 return delimiter
@@ -108,7 +134,7 @@ class Cells:
         if not any('"' in line for line in lines(self.source, self.charset)):
             return False
         try:
-            for _ in self._parse(lines(self.source, self.charset), "\t", strict=True):
+            for _ in self.parse(lines(self.source, self.charset), "\t"):
                 pass
         except ValueError:
             return self._head[self._skipped].startswith('"')
@@ -119,23 +145,35 @@ class Sheet:
     """Rows under a header, all as wide as it."""
 
     def __init__(
-        self, source: Source, *, delimiter: str | None = None, charset: str | None = None, landmark: str | None = None
+        self,
+        source: Source,
+        *,
+        delimiter: str | None = None,
+        charset: str | None = None,
+        landmark: str | None = None,
+        sheet: str | None = FIRST_SHEET,
     ) -> None:
         self.source = source
-        self._rows = iter(Cells(source, delimiter=delimiter, charset=charset, landmark=landmark))
-        head = list(islice(self._rows, _HEAD_LINES))
+        self.cells = Cells(source, delimiter=delimiter, charset=charset, landmark=landmark, sheet=sheet)
+        self._rows = iter(self.cells)
+        head = list(islice(self._rows, self.cells.head_length))
         if not head:
             raise ValueError(f"{source} is empty.")
         at = _header_position(head, landmark)
-        self.header_line, self._first_rows = head[at].line, head[at + 1 :]
+        self.above, self.header_line, self.first_rows = head[:at], head[at].line, head[at + 1 :]
         self.header = head[at].cells[: head[at].filled]
-        width = len(self.header)
-        if self.header[0] and self._first_rows and all(row.filled == width + 1 for row in self._first_rows):
+        width, most = len(self.header), len(self.first_rows) // 2 + 1
+        longer = [row for row in self.first_rows if len(row.cells) > width]
+        filled = sum(row.filled == width + 1 for row in longer)
+        if self.header[0] and len(longer) >= most and filled >= (1 if len(head[at].cells) == width else most):
             self.header.insert(0, "")  # R gives the column of row names no header
 
     def __iter__(self) -> Iterator[Row]:
+        return self.checked(chain(self.first_rows, self._rows))
+
+    def checked(self, rows: Iterable[Row]) -> Iterator[Row]:
         width = len(self.header)
-        for row in chain(self._first_rows, self._rows):
+        for row in rows:
             if len(row.cells) < width or row.filled > width:
                 raise ValueError(
                     f"{self.source}, line {row.line:,}: this row has {len(row.cells):,} cells, but the header on "
@@ -146,13 +184,15 @@ class Sheet:
                 yield Row(row.line, row.cells[:width])
 
     def column(self, name: str, fix: str) -> int:
-        found = matching(name, self.header)
-        if len(found) != 1:
-            problem = "several columns" if found else "no column"
-            raise ValueError(
-                f"{self.source} has {problem} named {name!r}; its header is {listing(self.header, 12)}. {fix}"
-            )
-        return found[0]
+        return column_named(name, self.header, self.source, fix)
+
+
+def column_named(name: str, header: Sequence[str], source: Source, fix: str) -> int:
+    found = matching(name, header)
+    if len(found) != 1:
+        problem = "several columns" if found else "no column"
+        raise ValueError(f"{source} has {problem} named {name!r}; its header is {listing(header, 12)}. {fix}")
+    return found[0]
 
 
 def matching(name: str, header: Sequence[str]) -> list[int]:
@@ -168,6 +208,8 @@ def _header_position(head: list[Row], landmark: str | None) -> int:
             if matching(landmark, row.cells):
                 return position
     body = [row for row in head if not row.cells[0].startswith("#")] or head
+    if (comments := head.index(body[0])) >= 3 and head[comments - 3].filled == body[0].filled:
+        return comments  # cBioPortal describes each column in several lines
     widths = Counter(row.filled for row in body)
     width = max(widths, key=lambda filled: (widths[filled], filled))
     for position, (row, below) in enumerate(zip(head, head[1:], strict=False)):  # noqa: RUF007

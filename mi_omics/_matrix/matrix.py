@@ -5,12 +5,15 @@ The class holds what users may rely on. The functions after it are the package's
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._utils.arrays import Array
+from .._utils.checks import check_number, check_whole
+from .._utils.messages import listing
 from .._utils.records import Parameters
 from .._utils.threads import spans
 from .bits import MISSING, Bits
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from anndata import AnnData
 
-    from .._utils.types import Sparse, Values
+    from .._utils.types import Features, Sparse, Values
 
 _ENTRIES_AT_ONCE = 1 << 24
 
@@ -28,6 +31,7 @@ class BinaryMatrix:
     """A samples x features matrix, stored at one bit per entry, with its labels.
 
     The readers return one. Build one yourself to label a matrix, or to pack it once for several calls.
+    ``matrix[samples, features]`` is a subset, by names, positions, masks or slices.
 
     Parameters
     ----------
@@ -56,6 +60,7 @@ class BinaryMatrix:
     left_out: dict[str, int]
     _bits: Bits
     _reader: Parameters
+    __iter__ = None  # or Python would walk the samples through __getitem__
 
     def __init__(
         self, X: Values, *, obs: pd.DataFrame | None = None, var: pd.DataFrame | None = None, categorical: bool = False
@@ -114,6 +119,51 @@ class BinaryMatrix:
     @var.setter
     def var(self, frame: pd.DataFrame) -> None:
         self._var = _labels(frame, self.shape[1], "var")
+
+    def __getitem__(self, index: Features | slice | tuple[Features | slice, Features | slice]) -> BinaryMatrix:
+        """``matrix[samples]`` or ``matrix[samples, features]``: by names, positions, a mask or a slice."""
+        samples, features = index if isinstance(index, tuple) else (index, slice(None))
+        return take(
+            self, samples=_chosen(samples, self.obs, "samples"), features=_chosen(features, self.var, "features")
+        )
+
+    def filter(
+        self, *, min_count: int | None = None, min_freq: float | None = None, max_freq: float | None = None
+    ) -> BinaryMatrix:
+        """A matrix without the features that are too rare or too common, which ``left_out`` counts.
+
+        Parameters
+        ----------
+        min_count
+            Keep the features present in at least this many samples.
+        min_freq
+            Keep the features present in at least this share of their observed samples.
+        max_freq
+            Keep the features present in at most this share of their observed samples.
+
+        Examples
+        --------
+        >>> BinaryMatrix([[1, 1, 1], [0, 1, 1], [0, 0, 1]]).filter(min_count=2, max_freq=0.9).var.index.tolist()
+        ['1']
+        """
+        check_whole("min_count", min_count, least=0)
+        check_number("min_freq", min_freq, 0, 1)
+        check_number("max_freq", max_freq, 0, 1)
+        counts = self._bits.state_counts()
+        present = counts[1:].sum(axis=0)
+        frequency = present / np.maximum(counts.sum(axis=0), 1)
+        keep, left_out = np.ones(len(present), bool), Counter(self.left_out)
+        for reason, fails in (
+            ("features below the minimum count", present < (min_count or 0)),
+            ("features below the minimum frequency", frequency < (min_freq or 0)),
+            ("features above the maximum frequency", frequency > (1 if max_freq is None else max_freq)),
+        ):
+            left_out[reason] += int((keep & fails).sum())
+            keep &= ~fails
+        limits = {"min_count": min_count, "min_freq": min_freq, "max_freq": max_freq}
+        reader = {**self._reader, **{name: limit for name, limit in limits.items() if limit is not None}}
+        bits = self._bits.take_features(np.flatnonzero(keep))
+        return from_bits(bits, obs=self.obs, var=self.var[keep], left_out=left_out, reader=reader)
 
     def to_anndata(self) -> AnnData:
         """An AnnData whose ``X`` is a float32 CSR matrix of the states, with NaN where a value is missing."""
@@ -195,6 +245,28 @@ def require_data(n_samples: int, n_features: int) -> None:
             f"The matrix is empty: it has {n_samples:,} samples and {n_features:,} features. "
             "Check the input, and any filter or mask that was applied to it."
         )
+
+
+def _chosen(wanted: Features | slice, table: pd.DataFrame, side: str) -> Array | None:
+    """Positions in the order asked for, or None for all."""
+    import pandas as pd
+
+    everything = np.arange(len(table))
+    if isinstance(wanted, slice):
+        return None if wanted == slice(None) else everything[wanted]
+    if isinstance(wanted, pd.Series) and wanted.dtype == bool and wanted.index.is_unique:
+        wanted = wanted.reindex(table.index) if table.index.isin(wanted.index).all() else wanted
+    chosen = np.atleast_1d(np.asarray(wanted))
+    if chosen.dtype.kind in "biu":
+        positions = everything[chosen]
+    else:
+        names = chosen.astype(str).tolist()
+        if unknown := set(names).difference(table.index):
+            raise KeyError(f"The matrix lacks the {side} {listing(sorted(unknown))}; it has {listing(table.index, 3)}.")
+        positions = table.index.get_indexer_for(names)
+    if len(np.unique(positions)) < len(positions):
+        raise ValueError(f"Some {side} are chosen twice, which would count their data twice. Give each once.")
+    return positions
 
 
 def _labels(frame: pd.DataFrame | None, length: int, name: str) -> pd.DataFrame:

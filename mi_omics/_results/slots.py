@@ -11,7 +11,7 @@ import pandas as pd
 from .._engine.pairs import Pairs
 from .._matrix.matrix import BinaryMatrix, feature_table
 from .._utils.arrays import Array
-from .._utils.messages import listing
+from .._utils.messages import listing, warn
 from .._utils.names import make_unique
 from .._version import __version__
 from .tables import NetworkTables
@@ -33,11 +33,14 @@ class Slots(NamedTuple):
     uns: dict[str, Any]
     var: dict[str, Array]
     obs: dict[str, Array]
+    names: pd.Index
+    """What the result calls the features. They get a column if the AnnData's own names repeat or are others."""
 
     def store(self, adata: AnnData, key: str) -> None:
+        named = {} if self.names.equals(adata.var.index) else {"name": self.names.to_numpy()}
         adata.varp[key] = self.varp
         adata.uns[key] = self.uns
-        for axis, columns in (("var", self.var), ("obs", self.obs)):
+        for axis, columns in (("var", self.var | named), ("obs", self.obs)):
             table = getattr(adata, axis)
             if not isinstance(table, pd.DataFrame):  # a lazy table cannot lose a column
                 setattr(adata, axis, table := table.to_memory())
@@ -46,6 +49,17 @@ class Slots(NamedTuple):
                     del table[f"{key}_{suffix}"]  # left by an earlier run
             for suffix, values in columns.items():
                 table[f"{key}_{suffix}"] = values
+
+
+def writable(adata: AnnData, copy: bool) -> AnnData:
+    """A copy, or the object itself. A view of a file cannot take a result, so it becomes an AnnData in memory."""
+    if hasattr(adata, "mod"):
+        return adata.copy() if copy else adata
+    if copy:
+        return adata.to_memory(copy=True)
+    if adata.is_view and adata.isbacked:
+        adata._init_as_actual(adata.to_memory())  # noqa: SLF001  (anndata has no public way, and Scanpy does the same)
+    return adata
 
 
 def record(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,7 +76,8 @@ def slots_for(
     if cells is not None or strata is not None:
         obs["stratum"] = np.full(matrix.shape[0] if cells is None else len(cells), -1, np.int32)
         obs["stratum"][slice(None) if cells is None else cells] = 0 if strata is None else strata
-    return Slots(varp, record(parameters), {name: features[name].to_numpy() for name in ("count", "entropy")}, obs)
+    var = {name: features[name].to_numpy() for name in ("count", "entropy")}
+    return Slots(varp, record(parameters), var, obs, pd.Index(make_unique(matrix.var.index.tolist())))
 
 
 def network_slots(network: NetworkTables, matrix: BinaryMatrix, cells: Array | None, strata: Array | None) -> Slots:
@@ -72,8 +87,6 @@ def network_slots(network: NetworkTables, matrix: BinaryMatrix, cells: Array | N
     slots = slots_for(adjacency, network.parameters, matrix, cells, strata)
     ends = {"source": pd.Categorical.from_codes(source, names), "target": pd.Categorical.from_codes(target, names)}
     slots.uns["edges"] = network.edges.assign(**ends).reset_index(drop=True)
-    if not matrix.var.index.is_unique:
-        slots.var["name"] = names.to_numpy()
     return slots
 
 
@@ -101,6 +114,15 @@ def result_key(adata: AnnData, key: str | None, *, needs_edges: bool) -> str:
             f"{found!r} was stored by mi_omics {adata.uns[found]['version']}, in a newer format. Upgrade mi_omics."
         )
     return found
+
+
+def warn_if_cells_changed(adata: AnnData, key: str) -> None:
+    used = adata.obs[f"{key}_stratum"] >= 0 if f"{key}_stratum" in adata.obs else np.ones(adata.shape[0])
+    if (now := np.count_nonzero(used)) != (then := adata.uns[key]["params"]["n_samples"]):
+        warn(
+            f"{key!r} was computed from {then:,} cells, but the data now has {now:,}. It still describes the former. "
+            "Run the tool again for these."
+        )
 
 
 def _entry(adata: AnnData, name: str) -> Mapping[str, Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS, output_format
 from .._io.frames import write_table
 from .._io.outputs import Outputs, PathLike
+from .._matrix.matrix import BinaryMatrix
 from .._utils.arrays import Array
 from .._utils.names import make_unique
 from . import slots
@@ -20,8 +21,8 @@ from .tables import Data, NetworkTables
 if TYPE_CHECKING:
     from anndata import AnnData
 
-CopyInput = Callable[[Path], None]
-"""Writes all that the input held as an .h5ad file, to which a result is then added."""
+CopyInput = Callable[[Path, BinaryMatrix], None]
+"""Writes all that the input held of a matrix's features as an .h5ad file, to which a result is then added."""
 
 
 def write_network(
@@ -98,7 +99,10 @@ def _write_h5ad(
     matrix = data.matrix
     with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
         warnings.filterwarnings("ignore", ".*names are not unique")
-        (copy_input or matrix.to_anndata().write_h5ad)(path)
+        if copy_input is None:
+            matrix.to_anndata().write_h5ad(path)
+        else:
+            copy_input(path, matrix)
         with h5py.File(path, "r+") as file:
             obs: pd.DataFrame = anndata.io.read_elem(file["obs"])
             var: pd.DataFrame = anndata.io.read_elem(file["var"])

@@ -27,6 +27,9 @@ threshold
     "anndata": """
 n_bins
     Use this many states in place of two: absent, then each gene's quantiles of the other values.
+modality
+    Of a MuData: one modality, or two for the pairs across them. ``layer`` and ``threshold`` may then be
+    mappings from modality to value. The result is stored in the MuData itself.
 mask_var
     The genes to use: a boolean array, or the name of such a column of ``var``.
 mask_obs
@@ -116,12 +119,18 @@ token_pattern
     A regular expression for one token. By default, two or more letters or digits with their marks.
 tokenizer
     A function from a text to its tokens.
+separator
+    What stands between terms that are to be kept whole, such as ``";"`` between keywords.
 min_df
     Keep the terms in at least this many documents; a float is a share.
 max_df
     Keep the terms in at most this many documents; a float is a share.
 max_features
     Keep only this many terms, those in the most documents.
+""",
+    "sheet": """
+sheet
+    Which sheet of a workbook that has several.
 """,
     "charset": """
 charset

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array
-from .messages import listing
+from .messages import listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,23 @@ def make_unique(names: Iterable[str]) -> list[str]:
             unique[position] = f"{name}-{last_suffix[name]}"
         taken.add(unique[position])
     return unique
+
+
+def composed(name: str) -> str:
+    """Names that differ only in their Unicode form are one."""
+    return unicodedata.normalize("NFC", name)
+
+
+def warn_of_twins(names: Iterable[str], what: str) -> None:
+    """Names that differ only in case or a trailing stop stay apart, but may have been meant as one."""
+    first: dict[str, str] = {}
+    twins = [(one, name) for name in names if (one := first.setdefault(name.casefold().rstrip("."), name)) != name]
+    if twins:
+        more = f", as do {len(twins) - 1:,} more" if len(twins) > 1 else ""
+        warn(
+            f"The {what} {twins[0][0]!r} and {twins[0][1]!r} differ only in case or a trailing stop{more}. "
+            "They are kept apart; if they are one, spell them alike."
+        )
 
 
 def positions_of(wanted: Features, table: pd.DataFrame, option: str, gene_symbols: str | None = None) -> Array:

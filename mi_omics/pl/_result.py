@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._adapters.expression.presence import PER_GENE, Presence, from_anndata
+from .._adapters.expression.modalities import Modalities, from_container
+from .._adapters.expression.presence import PER_GENE
 from .._engine.job import Job, Strata
 from .._engine.options import Engine, Selection
 from .._matrix.blocks import is_sparse
 from .._matrix.matrix import BinaryMatrix, feature_table, take
 from .._network.network import Network, load_network, tables_of
-from .._results.slots import load_nodes, result_key
+from .._results.slots import load_nodes, result_key, warn_if_cells_changed
 from .._results.tables import Data
 from .._stats.tables import contingency_tables, measures
 from .._utils import resources
@@ -40,6 +41,8 @@ class Result:
     def __init__(self, data: AnnData | Network, key: str | None, gene_symbols: str | None = None) -> None:
         self._given, self._gene_symbols = data, gene_symbols
         self._key = "" if isinstance(data, Network) else result_key(data, key, needs_edges=False)
+        if not isinstance(data, Network):
+            warn_if_cells_changed(data, self._key)
         if isinstance(data, Network) or "edges" in data.uns[self._key]:
             network = load_network(data, self._key)
             self.nodes, (self.source, self.target) = network.nodes, tables_of(network).ends()
@@ -105,15 +108,16 @@ class Result:
         strata = np.asarray(adata.obs[f"{key}_stratum"]) if f"{key}_stratum" in adata.obs else None
         cells = None if strata is None else strata >= 0
         with suppress(ValueError, KeyError):
-            if "use_raw" in parameters:
+            if "use_raw" in parameters or hasattr(adata, "mod"):
                 per_gene = parameters["threshold"] == PER_GENE
-                presence = Presence(
+                presence = Modalities(
+                    modality=parameters.get("modality") if hasattr(adata, "mod") else None,
                     layer=parameters.get("layer"),
-                    use_raw=parameters["use_raw"],
+                    use_raw=parameters.get("use_raw"),
                     threshold=np.asarray(adata.var[f"{key}_threshold"]) if per_gene else parameters["threshold"],
                     n_bins=parameters.get("n_bins"),
                 )
-                matrix = from_anndata(adata, presence, cells)
+                matrix = from_container(adata, presence, cells)[0]
             else:
                 matrix = BinaryMatrix(adata.X, categorical=parameters["n_states"] > 2)
             same_counts = np.array_equal(feature_table(matrix)["count"], self.nodes["count"])

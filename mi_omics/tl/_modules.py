@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._results.slots import load_tables, result_key, store_modules
+from .._results.slots import load_tables, result_key, store_modules, writable
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -55,6 +55,6 @@ def modules(
 
     key = result_key(adata, key, needs_edges=True)
     found, parameters = leiden_modules(load_tables(adata, key), resolution, min_size, rng)
-    adata = adata.to_memory(copy=True) if copy else adata
+    adata = writable(adata, copy)
     store_modules(adata, key, key_added, found, parameters)
     return adata if copy else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._adapters.expression.presence import Presence
+from .._adapters.expression.modalities import Modalities
 from .._engine.options import Engine, Selection
 from .._network.build import build_network
 from .._network.network import tables_of
@@ -16,6 +16,8 @@ from .._utils.docstrings import documented
 from ._request import Destination, Masked
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+
     from anndata import AnnData
     from distributed import Client
 
@@ -26,10 +28,11 @@ if TYPE_CHECKING:
 def network(
     adata: AnnData,
     *,
-    layer: str | None = None,
+    layer: str | Mapping[str, str] | None = None,
     use_raw: bool | None = None,
-    threshold: Threshold | None = None,
+    threshold: Threshold | Mapping[str, Threshold] | None = None,
     n_bins: int | None = None,
+    modality: str | Sequence[str] | None = None,
     mask_var: Mask | None = None,
     mask_obs: Mask | None = None,
     gene_symbols: str | None = None,
@@ -61,7 +64,7 @@ def network(
     Parameters
     ----------
     adata
-        Cells x genes: in memory, backed or lazy.
+        Cells x genes: in memory, backed or lazy. Or a MuData.
     {presence}
     {anndata}
     {selection}
@@ -79,7 +82,7 @@ def network(
     ``adata.var[key_added + "_count"]``, ``adata.var[key_added + "_entropy"]``
         The cells in which each gene is present, and its entropy.
     """
-    presence = Presence(layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
     destination = Destination(adata, key_added, copy)
     preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
     selection = Selection(

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._adapters.expression.presence import Presence, from_anndata, in_memory, per_gene_threshold
+from .._adapters.expression.modalities import Modalities, from_container
+from .._adapters.expression.presence import feature_types, in_memory, per_gene_threshold
 from .._engine.options import Selection
 from .._matrix.matrix import require_data, take
 from .._network.options import Preparation
-from .._results.slots import Slots
+from .._results.slots import Slots, writable
 from .._stats import strata
 from .._utils.arrays import Array
-from .._utils.messages import listing
+from .._utils.messages import listing, warn
 from .._utils.names import make_unique, positions_of
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Destination:
             raise ValueError(f"`key_added` must be a name without '/', which files could not store, not {self.key!r}.")
 
     def store(self, slots: Slots) -> AnnData | None:
-        adata = self.adata.to_memory(copy=True) if self.copy else self.adata
+        adata = writable(self.adata, self.copy)
         slots.store(adata, self.key)
         return adata if self.copy else None
 
@@ -53,28 +54,38 @@ class Masked:
     def __init__(
         self,
         adata: AnnData,
-        presence: Presence,
+        presence: Modalities,
         *,
         mask_obs: Mask | None,
         mask_var: Mask | None,
         gene_symbols: str | None = None,
     ) -> None:
         self._gene_symbols = gene_symbols
-        self._obs, var, self._threshold = in_memory(adata.obs), in_memory(adata.var), presence.threshold
-        self.cells, genes = _mask(mask_obs, self._obs, "mask_obs"), _mask(mask_var, var, "mask_var")
-        self.genes = None if genes is None else np.flatnonzero(genes)
+        self._obs, var = in_memory(adata.obs), in_memory(adata.var)
+        self._threshold = None if hasattr(adata, "mod") else presence.only_presence().threshold
+        cells, genes = _mask(mask_obs, self._obs, "mask_obs"), _mask(mask_var, var, "mask_var")
+        if genes is None and not hasattr(adata, "mod") and len(types := feature_types(var)) > 1:
+            warn(
+                f"The features are of several types, which are all used: {listing(types)}. "
+                f'Choose as in mask_var=adata.var["feature_types"] == "{types[0]}".'
+            )
         masks = {name: mask for name, mask in (("mask_obs", mask_obs), ("mask_var", mask_var)) if mask is not None}
         self._masks = {name: mask if isinstance(mask, str) else "(array)" for name, mask in masks.items()}
-        self.whole = self.matrix = from_anndata(adata, presence, self.cells)
+        self.whole, self.cells, offered = from_container(adata, presence, cells)
+        if offered is not None:
+            genes = offered if genes is None else genes & offered
+        self.matrix, self.genes = self.whole, None if genes is None else np.flatnonzero(genes)
         if self.genes is not None:
             require_data(self.whole.shape[0], len(self.genes))
             self.matrix = take(self.whole, features=self.genes)
-            self.matrix.var = self.matrix.var.set_axis(np.array(make_unique(var.index.tolist()), object)[self.genes])
+            self.matrix.var = self.matrix.var.set_axis(
+                np.array(make_unique(self.whole.var.index.tolist()), object)[self.genes]
+            )
 
     def preparation(self, given: Preparation) -> Preparation:
         """With any labels cut down to the cells of the mask."""
         labels = given.condition_on
-        if self.cells is None or labels is None or strata.column_names(labels, self._obs) is not None:
+        if self.cells is None or labels is None or strata.column_names(labels, self.whole.obs) is not None:
             return given
         return replace(given, condition_on=strata.aligned_labels(labels, self._obs)[self.cells].array)
 

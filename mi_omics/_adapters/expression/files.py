@@ -1,41 +1,108 @@
-"""Expression files: AnnData in HDF5 or Zarr, whose matrices stay on disk, and the output of 10x Cell Ranger."""
+"""Expression files: AnnData and MuData in HDF5 or Zarr, whose matrices stay on disk, and the files that are loaded."""
 
 from __future__ import annotations
 
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, cast
 
 import anndata
 import h5py
+import numpy as np
 import pandas as pd
 
-from ..._io.delimited import Cells
+from ..._io.delimited import matching
 from ..._io.outputs import PathLike
-from ..._io.sources import existing, extension, opened
+from ..._io.sources import existing, extension
 from ..._matrix.blocks import Sliceable
-from ..._matrix.matrix import BinaryMatrix
-from ..._utils.messages import listing
-from ..detection import is_zarr, ten_x_file
-from ..matrix_market import read_matrix_market
-from .presence import Presence, from_anndata
+from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
+from ..._utils.messages import listing, warn
+from ..._utils.names import labels_of, make_unique
+from ..detection import is_zarr
+from .modalities import Modalities, from_modalities
+from .presence import feature_types, from_anndata
+from .text_files import read_count_table, read_ten_x
 
 if TYPE_CHECKING:
     import zarr
 
-
-def read_expression(path: PathLike, presence: Presence, genome: str | None = None) -> BinaryMatrix:
-    with _open(_located(path), genome) as adata:
-        return from_anndata(adata, presence)
+_HDF5_EXTENSIONS = (".h5ad", ".h5", ".h5mu")
 
 
-def _located(path: PathLike) -> Path:
-    file = existing(path)
-    return file.parent if extension(file) == ".mtx" else file
+@dataclass(frozen=True, kw_only=True)
+class ExpressionFile:
+    """A path, and the options that say how to open it and which features to take."""
+
+    path: PathLike
+    genome: str | None = None
+    transpose: bool | None = None
+    feature_type: Sequence[str] | None = None
+    gene_symbols: str | None = None
+    charset: str | None = None
+
+    def read(self, modalities: Modalities) -> BinaryMatrix:
+        with _store(path := existing(self.path)) as root, _quiet():
+            if root is not None and "mod" in root:
+                groups = cast(h5py.Group, root["mod"])
+                parts = {name: cast(anndata.AnnData, _on_disk(groups[name], path)) for name in groups}
+                matrix = from_modalities(parts, anndata.io.read_elem(root["obs"]), modalities, None, self.gene_symbols)[
+                    0
+                ]
+                return self._chosen(matrix, matrix.var.index)
+            presence = modalities.only_presence()
+            adata = self._load(path) if root is None else cast(anndata.AnnData, _on_disk(root, path))
+            matrix = from_anndata(adata, presence)
+        return self._chosen(matrix, self._names(matrix.var))
+
+    def copy_as_h5ad(self, destination: Path, matrix: BinaryMatrix) -> None:
+        """Write all that the input holds of the matrix's features. Of a MuData, only the matrix."""
+        with _store(path := existing(self.path)) as root, _quiet():
+            if root is not None and "mod" in root:
+                matrix.to_anndata().write_h5ad(destination)
+            elif isinstance(root, h5py.File) and len(anndata.io.read_elem(root["var"])) == matrix.shape[1]:
+                shutil.copyfile(path, destination)
+            else:
+                adata = self._load(path)
+                if adata.n_vars != matrix.shape[1]:
+                    adata = adata[:, self._names(adata.var).get_indexer(matrix.var.index)].copy()
+                adata.write_h5ad(destination)
+
+    def _names(self, var: pd.DataFrame) -> pd.Index:
+        return pd.Index(make_unique(labels_of(var, self.gene_symbols).astype(str)))
+
+    def _chosen(self, matrix: BinaryMatrix, names: pd.Index) -> BinaryMatrix:
+        bits, var, types = bits_of(matrix), matrix.var.set_axis(names), feature_types(matrix.var)
+        if self.gene_symbols is not None and "gene_ids" not in var and "modality" not in reader_options(matrix):
+            var["gene_ids"] = matrix.var.index
+        if self.feature_type:
+            if unknown := [name for name in self.feature_type if not matching(name, types)]:
+                fix = f"Choose `feature_type` from {listing(types)}." if types else "Leave out `feature_type`."
+                raise ValueError(f"{self.path} has no features of the type {listing(unknown)}. {fix}")
+            keep = var["feature_types"].isin([types[matching(name, types)[0]] for name in self.feature_type])
+            bits, var = bits.take_features(np.flatnonzero(keep)), var[keep]
+        elif len(types) > 1 and "modality" not in reader_options(matrix):
+            warn(
+                f"The features are of several types, which are all read: {listing(types)}. Choose with `feature_type`."
+            )
+        left_out = {**matrix.left_out, "features of other types": matrix.shape[1] - len(var)}
+        reader = {**reader_options(matrix), "feature_type": self.feature_type, "gene_symbols": self.gene_symbols}
+        return from_bits(bits, obs=matrix.obs, var=var, left_out=left_out, reader=reader)
+
+    def _load(self, path: Path) -> anndata.AnnData:
+        if is_zarr(path):
+            return anndata.read_zarr(path)
+        if path.is_dir() or extension(path) == ".mtx":
+            return read_ten_x(path, self.charset)
+        return _load_hdf5(path, self.genome) if _is_hdf5(path) else read_count_table(path, self.transpose, self.charset)
+
+
+def _is_hdf5(path: Path) -> bool:
+    return path.is_file() and (extension(path) in _HDF5_EXTENSIONS or h5py.is_hdf5(path))
 
 
 @contextmanager
@@ -50,16 +117,16 @@ def _quiet() -> Iterator[None]:
 
 @contextmanager
 def _store(path: Path) -> Iterator[h5py.Group | zarr.Group | None]:
-    """The root group of an AnnData store whose elements can be read one by one, or else None."""
+    """The root group of an AnnData or MuData store whose elements can be read one by one, or else None."""
     if is_zarr(path):
         import zarr
 
         yield zarr.open_group(str(path), mode="r")
-    elif path.is_dir():
+    elif not _is_hdf5(path):
         yield None
     else:
         with _hdf5(path) as file:
-            yield file if file.attrs.get("encoding-type") == "anndata" else None
+            yield file if file.attrs.get("encoding-type") in ("anndata", "MuData") else None
 
 
 def _hdf5(path: Path) -> h5py.File:
@@ -69,14 +136,6 @@ def _hdf5(path: Path) -> h5py.File:
         if not h5py.is_hdf5(path):
             raise ValueError(f"{path} is not an .h5ad or 10x .h5 file. If it is a compressed one, unpack it.") from None
         raise ValueError(f"{path} is truncated, damaged or open for writing. HDF5 says: {error}") from None
-
-
-@contextmanager
-def _open(path: Path, genome: str | None) -> Iterator[anndata.AnnData]:
-    with _store(path) as root:
-        with _quiet():
-            adata = _load(path, genome) if root is None else cast(anndata.AnnData, _on_disk(root, path))
-        yield adata
 
 
 def _on_disk(root: h5py.Group, path: Path) -> SimpleNamespace:
@@ -101,11 +160,7 @@ def _on_disk(root: h5py.Group, path: Path) -> SimpleNamespace:
     )
 
 
-def _load(path: Path, genome: str | None) -> anndata.AnnData:
-    if is_zarr(path):
-        return anndata.read_zarr(path)
-    if path.is_dir():
-        return _ten_x_folder(path)
+def _load_hdf5(path: Path, genome: str | None) -> anndata.AnnData:
     with _hdf5(path) as file:
         groups = [name for name in file if isinstance(file[name], h5py.Group) and "barcodes" in file[name]]
         is_anndata = "obs" in file
@@ -119,41 +174,3 @@ def _load(path: Path, genome: str | None) -> anndata.AnnData:
 
     readers = getattr(scanpy, "io", scanpy)  # where newer releases keep them
     return readers.read_10x_h5(path, genome=genome, gex_only=False)
-
-
-def _ten_x_folder(folder: Path) -> anndata.AnnData:
-    files = [ten_x_file(folder, *names) for names in (["matrix.mtx"], ["barcodes.tsv"], ["features.tsv", "genes.tsv"])]
-    matrix, barcodes, features = files
-    if matrix is None or barcodes is None or features is None:
-        raise ValueError(
-            f"{folder} is neither a Zarr store nor a 10x folder, "
-            "which has one matrix.mtx, barcodes.tsv and features.tsv."
-        )
-    X = read_matrix_market(matrix).T.tocsr()
-    cells, genes = _rows(barcodes, X.shape[0]), _rows(features, X.shape[1])
-    var = pd.DataFrame(
-        {"gene_ids": [row[0] for row in genes]}, index=[row[1] if len(row) > 1 else row[0] for row in genes]
-    )
-    if all(len(row) > 2 for row in genes):
-        var["feature_types"] = [row[2] for row in genes]
-    return anndata.AnnData(X, obs=pd.DataFrame(index=[row[0] for row in cells]), var=var)
-
-
-def _rows(path: Path, expected: int) -> list[list[str]]:
-    with opened(path) as source:
-        rows = [row.cells[: row.filled] for row in Cells(source)]
-    if len(rows) != expected:
-        raise ValueError(f"{path} has {len(rows):,} rows, but the matrix needs {expected:,}. One of them is truncated.")
-    return rows
-
-
-def copy_as_h5ad(given: PathLike, genome: str | None, destination: Path) -> None:
-    """Write all that an input holds."""
-    path = _located(given)
-    with _store(path) as root:
-        is_current = isinstance(root, h5py.File)
-    if is_current:
-        shutil.copyfile(path, destination)
-    else:
-        with _quiet():
-            _load(path, genome).write_h5ad(destination)

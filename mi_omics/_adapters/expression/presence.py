@@ -86,6 +86,11 @@ def from_anndata(adata: AnnData, presence: Presence, cells: Array | None = None)
     return matrix if cells is None else take(matrix, samples=np.flatnonzero(cells))
 
 
+def feature_types(var: pd.DataFrame) -> list[str]:
+    """Those of Cell Ranger, such as 'Gene Expression' and 'Antibody Capture'."""
+    return list(map(str, var["feature_types"].dropna().unique())) if "feature_types" in var else []
+
+
 def in_memory(table: pd.DataFrame | Dataset2D) -> pd.DataFrame:
     """A lazy AnnData's obs and var are not DataFrames."""
     return table if isinstance(table, pd.DataFrame) else table.to_memory()

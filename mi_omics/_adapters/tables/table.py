@@ -1,47 +1,24 @@
-"""Tables of presence or counts: CSV, TSV and Parquet, and the pangenome tables of Roary and Panaroo."""
+"""Tables of presence or counts, in any of the formats and layouts that the modules beside this one know."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
-import pandas as pd
 
-from ..._io.delimited import Sheet, fold
 from ..._io.outputs import PathLike
 from ..._io.sources import Source, opened
 from ..._matrix.bits import MISSING, Bits, require_room
+from ..._matrix.encoders import Thresholds
 from ..._matrix.matrix import BinaryMatrix, from_bits
-from ..._utils.arrays import Array
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
-from ..._utils.messages import warn
-from ..._utils.names import make_unique
+from ..._utils.messages import listing, log
+from ..._utils.names import make_unique, warn_of_twins
 from ..._utils.types import Unknown
-from ..sheets import NOT_AVAILABLE, heads_names, typed_columns
-
-PARQUET_MAGIC = b"PAR1"
-_PRESENT = {"true", "t", "yes", "y", "present", "+", "x", "wahr", "vrai", "verdadero"}
-_ABSENT = {"false", "f", "no", "n", "absent", "-", "falsch", "faux", "falso"}
-_COUNT = re.compile(r"\+?(\d[\d.,' ]*|[.,]\d+)(e[+-]?\d+)?|-0+([.,]0*)?", re.ASCII)
-_PANGENOME_COLUMNS = {
-    fold(name)
-    for name in (
-        *("Non-unique Gene name", "Annotation", "No. isolates", "No. sequences", "Avg sequences per isolate"),
-        *("Genome Fragment", "Order within Fragment", "Accessory Fragment", "Accessory Order with Fragment"),
-        *("QC", "Min group size nuc", "Max group size nuc", "Avg group size nuc", "Inference"),
-    )
-}
-
-
-class _Grid(NamedTuple):
-    """A table's values and labels, as they lie in the file."""
-
-    codes: Array
-    rows: pd.DataFrame
-    columns: list[str]
-    corner: str
+from .batches import open_table
+from .biom import biom_grid
+from .grids import Grid, long_grid, wide_grid
+from .layout import Choices, find_layout
 
 
 @documented
@@ -50,6 +27,12 @@ def read_table(
     *,
     transpose: bool | None = None,
     row_names: bool | None = None,
+    name_column: str | None = None,
+    annotations: str | Iterable[str] | None = None,
+    skip: str | Iterable[str] | None = None,
+    long: bool | None = None,
+    label: str | None = None,
+    sheet: str | None = None,
     missing: Unknown = "missing",
     delimiter: str | None = None,
     charset: str | None = None,
@@ -59,12 +42,24 @@ def read_table(
     Parameters
     ----------
     path
-        A CSV, TSV or Parquet file with a header, or a ``.Rtab`` or ``gene_presence_absence.csv`` file.
+        A CSV, TSV, Excel, Parquet or BIOM file. The layouts of Roary, Panaroo, Scoary, PPanGGOLiN, PIRATE,
+        OrthoFinder, QIIME, mothur and R are known by their headers.
     transpose
-        Whether the rows are features and the columns samples. By default they are only if the first
-        header is ``Gene``, as Roary and Panaroo write it.
+        Whether the rows are features and the columns samples; in a long list, whether the features come
+        first. By default that follows from the header and the names, and otherwise rows are samples.
     row_names
         Whether the first column holds names. By default that follows from its header and its values.
+    name_column
+        The column of names, if it is not the first.
+    annotations
+        Columns that describe the rows. They go to ``var``, or to ``obs`` if the rows are samples.
+    skip
+        Columns to leave out.
+    long
+        Whether each row is a feature, a sample and perhaps a count. Found by default.
+    label
+        Which table of a mothur file that has several, such as ``"0.03"``.
+    {sheet}
     missing
         Empty cells and ``NA`` are ``"missing"``, or count as ``"absent"``.
     delimiter
@@ -72,122 +67,60 @@ def read_table(
     {charset}
     """
     check_choice("missing", missing, get_args(Unknown))
+    choices = Choices(
+        transpose=transpose, row_names=row_names, name_column=name_column, annotations=annotations, skip=skip, long=long
+    )
     with opened(path) as source:
-        if source.head(4) == PARQUET_MAGIC:
-            grid = _parquet_grid(source, row_names)
+        if (grid := biom_grid(source, charset)) is not None:
+            if choices != Choices(transpose=transpose) or label or sheet:
+                raise ValueError(f"{source} is a BIOM file, whose layout is fixed. Leave out the options for columns.")
+            in_rows, form, sides = transpose is not False, "a BIOM table", ("rows", "columns")
         else:
-            grid = _text_grid(Sheet(source, delimiter=delimiter, charset=charset), row_names)
-    if not grid.codes.size:
-        raise ValueError(f"{path} has no values: it needs a header, and rows of 0/1, true/false or counts below it.")
+            table = open_table(source, delimiter=delimiter, charset=charset, sheet=sheet)
+            layout = find_layout(table, choices)
+            if label is not None and layout.labels is None:
+                raise ValueError(f"{source} is not a shared file of mothur, so leave out `label`.")
+            in_rows = layout.features_in_rows
+            if layout.partners is None:
+                label = None if label is None else str(label)
+                grid = wide_grid(table, layout, label, names_are_certain=bool(row_names or name_column))
+                form, sides = f"a table of {layout.tool.name}".removesuffix(" of "), ("rows", "columns")
+            else:
+                grid, form, sides = long_grid(table, layout), "a long list", ("first names", "second names")
+    roles = report_layout(source, form, grid, in_rows, sides)
+    rows, columns = (side.set_axis(make_unique(side.index)) for side in (grid.rows, grid.columns))
+    obs, var = (columns, rows) if in_rows else (rows, columns)
+    for side, role in zip((rows, columns), roles, strict=True):
+        warn_of_twins(side.index, role)
+    bits = _packed(grid, in_rows, missing)
+    reader = {"transpose": in_rows, "missing": missing, "label": label, "sheet": sheet}
+    return from_bits(bits, obs=obs, var=var, left_out=grid.left_out, reader=reader)
+
+
+def report_layout(
+    source: Source, form: str, grid: Grid, features_in_rows: bool, sides: tuple[str, str] = ("rows", "columns")
+) -> tuple[str, str]:
+    """Say which way the table was read, and give the roles of its rows and its columns."""
+    roles = ("features", "samples") if features_in_rows else ("samples", "features")
+    said = []
+    for side, role, labels in zip(sides, roles, (grid.rows, grid.columns), strict=True):
+        names = labels.index
+        few = listing(names) if len(names) <= 3 else f"{listing(names[:2])} ... {names[-1]!r}"
+        notes = f", annotated with {listing(labels.columns, 30)}" if labels.shape[1] else ""
+        said.append(f"Its {side} are {role} ({few}){notes}.")
+    log.info("%s is %s. %s %s", source, form, *said)
+    return roles
+
+
+def _packed(grid: Grid, features_in_rows: bool, missing: Unknown) -> Bits:
+    values = grid.values if features_in_rows else grid.values.T
+    if isinstance(values, np.ndarray):
+        require_room(values.shape[1], values.shape[0], 2)
+        return Bits.from_codes(np.where(values == MISSING, np.int8(0), values) if missing == "absent" else values)
+    from ..._matrix.packing import pack
+
+    if (values.data < 0).any():
+        raise ValueError("The table has negative values, so 0 does not mean absent. Give the counts.")
     if missing == "absent":
-        grid.codes[grid.codes == MISSING] = 0
-    rows, columns = (grid.rows.set_axis(make_unique(grid.rows.index)), pd.DataFrame(index=make_unique(grid.columns)))
-    transpose = fold(grid.corner) == "gene" if transpose is None else transpose
-    codes, obs, var = (grid.codes, columns, rows) if transpose else (grid.codes.T, rows, columns)
-    require_room(len(obs), len(var), 2)
-    return from_bits(Bits.from_codes(codes), obs=obs, var=var, reader={"transpose": transpose, "missing": missing})
-
-
-class _Codes(dict[str, int]):
-    """The state of each spelling, parsed once. One that is no value raises KeyError."""
-
-    def __missing__(self, cell: str) -> int:
-        word = unicodedata.normalize("NFKC", cell).lower()
-        if word in NOT_AVAILABLE:
-            code = MISSING
-        elif word in _PRESENT or word in _ABSENT:
-            code = word in _PRESENT
-        elif _COUNT.fullmatch(word):  # whether a number is zero does not depend on what its commas mean
-            code = bool(re.search("[1-9]", word.partition("e")[0]))
-        else:
-            raise KeyError(cell)
-        if len(self) < 100_000:
-            self[cell] = code
-        return code
-
-    def accepts(self, cells: Iterable[str]) -> bool:
-        try:
-            return all(self[cell] is not None for cell in cells)
-        except KeyError:
-            return False
-
-
-def _text_grid(sheet: Sheet, row_names: bool | None) -> _Grid:
-    header, codes = sheet.header, _Codes()
-    notes = 0
-    while fold(header[0]) == "gene" and notes + 1 < len(header) and fold(header[notes + 1]) in _PANGENOME_COLUMNS:
-        notes += 1
-    lists_loci = notes >= 2  # gene_presence_absence.csv has the locus tags of a gene, or nothing
-    spellings = [cell.lower() for cell in header[1:]]
-    if len(set(spellings)) < len(spellings) and set(spellings) <= {"0", "1", "true", "false", ""}:
-        raise ValueError(f"{sheet.source} has no header: line {sheet.header_line} holds values. Add a line of names.")
-    if "" in header[1:]:
-        raise ValueError(
-            f"{sheet.source}: column {header.index('', 1) + 1} has no name in the header. Name it or remove it."
-        )
-    labels, values, unnamed = [], [], []
-    for line, cells in sheet:
-        unnamed += [line] * (not cells[0])
-        labels.append(cells[: notes + 1])
-        data = cells[notes + 1 :]
-        try:
-            values.append(np.fromiter(map(bool if lists_loci else codes.__getitem__, data), np.int8, len(data)))
-        except KeyError as error:
-            column = header[notes + 1 + data.index(error.args[0])]
-            raise _not_a_value(f"{sheet.source}, line {line:,}", column, error.args[0]) from None
-    grid = np.array(values, np.int8).reshape(len(values), len(header) - notes - 1)
-    first = [row[0] for row in labels]
-    if _holds_names(sheet.source, header[0], first) if row_names is None else row_names:
-        if unnamed:
-            raise ValueError(f"{sheet.source}, line {unnamed[0]:,}: this row has no name. Name it or remove it.")
-        if first and fold(first[-1]) in ("total", "totals", "grandtotal", "sum"):
-            warn(f"The last row of {sheet.source}, {first[-1]!r}, is read as data. Remove it if it adds up the others.")
-        rows = typed_columns(header[1 : notes + 1], [row[1:] for row in labels]).set_axis(first)
-        return _Grid(grid, rows, header[notes + 1 :], header[0])
-    if strays := [cell for cell in first if not codes.accepts([cell])]:
-        raise _not_a_value(sheet.source, header[0], strays[0])
-    return _Grid(
-        np.column_stack([np.array([codes[cell] for cell in first], np.int8), grid]), _numbered(len(grid)), header, ""
-    )
-
-
-def _holds_names(source: Source, header: str, cells: list[str]) -> bool:
-    if heads_names(header) or not _Codes().accepts(cells) or any(re.match(r"0\d", cell) for cell in cells):
-        return True
-    if len(set(cells)) < len(cells) or set(cells) <= {"0", "1"}:
-        return False
-    raise ValueError(
-        f"The first column of {source}, {header!r}, could hold names or counts: all are different numbers. "
-        "Say which with `row_names=True` or `row_names=False`."
-    )
-
-
-def _parquet_grid(source: Source, row_names: bool | None) -> _Grid:
-    try:
-        frame = pd.read_parquet(source.path)
-    except (OSError, ValueError) as error:
-        raise source.truncated("its Parquet footer cannot be read") from error
-    if isinstance(frame.index, pd.RangeIndex) and frame.shape[1]:
-        first = frame.iloc[:, 0].astype(str).where(frame.iloc[:, 0].notna(), "").tolist()
-        if _holds_names(source, str(frame.columns[0]), first) if row_names is None else row_names:
-            frame = frame.set_index(frame.columns[0])
-    grid, codes = np.empty(frame.shape, np.int8, order="F"), _Codes()
-    for k, (name, column) in enumerate(frame.items()):
-        numbers, distinct = pd.factorize(column)
-        spelled = [str(value) for value in distinct]
-        if strays := [cell for cell in spelled if not codes.accepts([cell])]:
-            raise _not_a_value(source, str(name), strays[0])
-        grid[:, k] = np.array([*(codes[cell] for cell in spelled), MISSING])[numbers]
-    rows = pd.DataFrame(index=frame.index.to_flat_index().astype(str))
-    return _Grid(grid, rows, list(map(str, frame.columns)), str(frame.index.name or ""))
-
-
-def _numbered(length: int) -> pd.DataFrame:
-    return pd.DataFrame(index=[str(k) for k in range(length)])
-
-
-def _not_a_value(place: object, column: str, cell: str) -> ValueError:
-    return ValueError(
-        f"{place}: column {column!r} holds {cell[:40]!r}, which is not 0/1, true/false or a count. "
-        "Correct it. Names belong in the first column, and descriptions of the samples in a sample sheet."
-    )
+        values.data[np.isnan(values.data)] = 0
+    return pack(values.T, Thresholds([0]))

@@ -1,4 +1,4 @@
-"""Stream the documents of text files, folders, tables and JSON Lines."""
+"""Stream the documents of text files, folders, tables, JSON Lines and bibliographic records."""
 
 import json
 from collections import Counter
@@ -8,34 +8,51 @@ from pathlib import Path
 import pandas as pd
 
 from ..._io.decoding import lines, settle_charset
-from ..._io.delimited import Sheet, fold, matching
+from ..._io.delimited import Sheet, column_named, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import Source, extension, opened
+from ..._io.workbooks import is_workbook
 from ..._utils.messages import listing
-from ..._utils.names import make_unique
+from ..._utils.names import composed, make_unique
 from ..sheets import heads_names, typed_columns
+from ..tables.batches import PARQUET_MAGIC, as_text, read_parquet
+from . import references
 
-_TABLES, _JSON_LINES = (".csv", ".tsv"), (".jsonl", ".ndjson", ".json")
-_Document = tuple[str, str, dict[str, str]]
-"""Its name, its text and its other fields."""
+_JSON_LINES = (".jsonl", ".ndjson", ".json")
+_COLLECTIONS = (".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx")
+_NAME_THE_COLUMN = "Name the column of documents with `text_column`."
+_Document = tuple[str, str | list[str], dict[str, str]]
+"""Its name, its text or tokens, and its other fields."""
 
 
 class Corpus:
     """The documents of some files. Iterate once over their texts; ``obs`` then describes them."""
 
     def __init__(
-        self, paths: Sequence[PathLike], text_column: str | None, delimiter: str | None, charset: str | None
+        self,
+        paths: Sequence[PathLike],
+        *,
+        text_column: str | None,
+        sheet: str | None,
+        delimiter: str | None,
+        charset: str | None,
     ) -> None:
-        self.paths, self.text_column, self.delimiter, self.charset = paths, text_column, delimiter, charset
+        self.paths, self.text_column, self.sheet = paths, text_column, sheet
+        self.delimiter, self.charset = delimiter, charset
         self.left_out: Counter[str] = Counter()
         self._names: list[str] = []
         self._fields: list[dict[str, str]] = []
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[str | list[str]]:
         for path in self.paths:
             for name, text, fields in self._documents(path):
-                self._names.append(name or str(len(self._names)))
-                self._fields.append({"file": Path(path).name, **fields} if len(self.paths) > 1 else fields)
+                if not (text.strip() if isinstance(text, str) else text):
+                    self.left_out["empty documents"] += 1
+                    continue
+                self._names.append(composed(name) or str(len(self._names)))
+                self._fields.append(
+                    {**fields, "file": fields.get("file", Path(path).name)} if len(self.paths) > 1 else fields
+                )
                 yield text
 
     def obs(self) -> pd.DataFrame:
@@ -45,7 +62,7 @@ class Corpus:
         if header and heads_names(header[0]):
             values = [fields.get(header[0], "") for fields in self._fields]
             if len(set(values) - {""}) == len(values):
-                names, header = values, header[1:]
+                names, header = list(map(composed, values)), header[1:]
         rows = [[fields.get(key, "") for key in header] for fields in self._fields]
         return typed_columns(header, rows).set_axis(make_unique(names))
 
@@ -54,13 +71,24 @@ class Corpus:
             yield from self._folder(Path(path))
             return
         with opened(path) as source:
-            kind = extension(path)
-            if kind not in _TABLES + _JSON_LINES and self.text_column is None:
-                yield from (("", line, {}) for _, line in self._lines(source))
-            elif kind in _JSON_LINES or source.head().lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n").startswith(b"{"):
-                yield from self._json_lines(source)
-            else:
-                yield from self._table(source)
+            yield from self._collection(source) or (("", line, {}) for _, line in self._lines(source))
+
+    def _collection(self, source: Source, *, in_folder: bool = False) -> Iterator[_Document] | None:
+        """The documents of a file that has some structure."""
+        kind, start = extension(source.name), source.head()
+        if start.startswith(PARQUET_MAGIC):
+            return self._parquet(source)
+        if kind not in _COLLECTIONS and references.holds_references(source):
+            return self._references(source)
+        if (
+            kind not in _COLLECTIONS
+            and self.text_column is None
+            and (in_folder or not (kind in _JSON_LINES or is_workbook(source)))
+        ):
+            return None
+        if kind in _JSON_LINES or start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n").startswith(b"{"):
+            return self._json_lines(source)
+        return self._table(source)
 
     def _lines(self, source: Source) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(lines(source, settle_charset(source, self.charset)), 1):
@@ -76,13 +104,42 @@ class Corpus:
                 self.left_out["hidden files"] += 1
                 continue
             with opened(file) as source:
-                text = "".join(lines(source, settle_charset(source, self.charset)))
-            yield relative.as_posix(), text, {"folder": relative.parent.as_posix()}
+                if (documents := self._collection(source, in_folder=True)) is None:
+                    text = "".join(lines(source, settle_charset(source, self.charset)))
+                    yield relative.as_posix(), text, {"folder": relative.parent.as_posix()}
+                else:
+                    place = {"folder": relative.parent.as_posix(), "file": relative.as_posix()}
+                    yield from ((name, text, fields | place | fields) for name, text, fields in documents)
+
+    def _references(self, source: Source) -> Iterator[_Document]:
+        tag = (self.text_column or "").upper()
+        tags: set[str] = set()
+        for record in references.records(lines(source, settle_charset(source, self.charset)), source):
+            tags.update(record)
+            if tag in references.TERM_TAGS:
+                yield "", references.terms_of(record, tag), references.fields_of(record)
+            else:
+                parts = (value for name in ([tag] if tag else references.TEXT_TAGS) for value in record.get(name, ()))
+                yield "", "\n".join(parts), references.fields_of(record)
+        if tag and tag not in tags:
+            raise ValueError(
+                f"No record of {source} has the tag {tag!r}. Choose `text_column` from {listing(sorted(tags), 40)}."
+            )
+
+    def _parquet(self, source: Source) -> Iterator[_Document]:
+        table = read_parquet(source)
+        at = column_named(self.text_column or "text", table.column_names, source, _NAME_THE_COLUMN)
+        header = make_unique(table.column_names)
+        for start in range(0, len(table), 10_000):
+            columns = table.slice(start, 10_000).columns
+            others = {name: as_text(columns[k]).to_pylist() for k, name in enumerate(header) if k != at}
+            for row, text in enumerate(columns[at].to_pylist()):
+                yield "", text or "", {name: cells[row] for name, cells in others.items()}
 
     def _table(self, source: Source) -> Iterator[_Document]:
         wanted = self.text_column or "text"
-        sheet = Sheet(source, delimiter=self.delimiter, charset=self.charset, landmark=wanted)
-        at = sheet.column(wanted, "Name the column of documents with `text_column`.")
+        sheet = Sheet(source, delimiter=self.delimiter, charset=self.charset, landmark=wanted, sheet=self.sheet)
+        at = sheet.column(wanted, _NAME_THE_COLUMN)
         header = make_unique(sheet.header)
         for _, cells in sheet:
             yield (
@@ -105,10 +162,15 @@ class Corpus:
                     "The file is truncated, or not JSON Lines."
                 )
             found = matching(wanted, keys := list(record))
-            if not found or not isinstance(text := record.pop(keys[found[0]]), str | None):
+            if not found:
                 raise ValueError(
                     f"{source}, line {number:,}: there is no text under {wanted!r}; the keys are {listing(keys)}. "
                     "Name the key of the documents with `text_column`."
+                )
+            text = record.pop(keys[found[0]])
+            if not (isinstance(text, str | None) or (isinstance(text, list) and all(isinstance(t, str) for t in text))):
+                raise ValueError(
+                    f"{source}, line {number:,}: {wanted!r} is neither a text nor a list of tokens. Make it one."
                 )
             fields: dict[str, str] = {}
             for key, value in record.items():

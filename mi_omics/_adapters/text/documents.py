@@ -2,38 +2,35 @@
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import regex
 
-from ..._io.decoding import lines, settle_charset
 from ..._io.outputs import PathLike
-from ..._io.sources import extension, opened, path_list
-from ..._matrix.blocks import is_sparse
+from ..._io.sources import path_list
 from ..._matrix.encoders import Thresholds
 from ..._matrix.matrix import BinaryMatrix, from_bits
 from ..._matrix.packing import pack
 from ..._utils.arrays import Array
 from ..._utils.checks import check_number, check_whole
 from ..._utils.docstrings import documented
-from ..._utils.messages import progress, warn
-from ..matrix_market import read_matrix_market
+from ..._utils.messages import listing, warn
+from ..._utils.names import composed, warn_of_twins
+from ..matrix_market import is_matrix_market, read_matrix_market
 from .corpus import Corpus
+from .counting import count_terms
 from .tokens import Document, Tokenising
+from .vocabulary import counted, is_matrix, read_vocabulary
 
 if TYPE_CHECKING:
-    from sklearn.feature_extraction.text import CountVectorizer
-
-    from ..._utils.types import Sparse
-
-    Vocabulary: TypeAlias = Sequence[str] | Mapping[str, int] | CountVectorizer
+    from ..._utils.types import Sparse, Values
+    from .vocabulary import Vocabulary
 
 _UNSPACED_PHRASE = regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]{5}")
 
@@ -69,7 +66,7 @@ class _TermLimits:
 
 @documented
 def from_documents(
-    documents: Iterable[Document] | Sparse,
+    documents: Iterable[Document] | Iterable[Iterable[tuple[int, float]]] | Values,
     *,
     vocabulary: Vocabulary | None = None,
     obs: pd.DataFrame | None = None,
@@ -79,6 +76,7 @@ def from_documents(
     characters: bool = False,
     token_pattern: str | None = None,
     tokenizer: Callable[[str], Iterable[str]] | None = None,
+    separator: str | None = None,
     min_df: int | float = 1,
     max_df: int | float = 1.0,
     max_features: int | None = None,
@@ -88,11 +86,13 @@ def from_documents(
     Parameters
     ----------
     documents
-        An iterable of strings or of token lists, which is read once; or a documents x terms matrix.
+        An iterable, which is read once, of strings, token lists or bags of words: dicts or lists of
+        ``(term, count)``, or of ``(id, count)`` as in gensim. Or a documents x terms matrix or DataFrame.
     vocabulary
-        For a matrix: its terms in order, a mapping from term to column, or the fitted scikit-learn vectorizer.
+        For a matrix or ids: the terms in order, a mapping between terms and columns such as a gensim
+        dictionary, or the fitted scikit-learn vectorizer.
     obs
-        One row per document, for ``condition_on``.
+        One row per document, for ``condition_on``. Matched by name if both it and ``documents`` have names.
     {terms}
 
     Examples
@@ -107,17 +107,24 @@ def from_documents(
         characters=characters,
         token_pattern=token_pattern,
         tokenizer=tokenizer,
+        separator=separator,
     )
     limits = _TermLimits(min_df=min_df, max_df=max_df, max_features=max_features)
-    if isinstance(documents, str | bytes | os.PathLike | pd.DataFrame | Mapping):
+    is_frame = isinstance(documents, pd.DataFrame)
+    if isinstance(documents, str | bytes | os.PathLike | Mapping) or (
+        isinstance(documents, pd.DataFrame) and not all(map(pd.api.types.is_numeric_dtype, documents.dtypes))
+    ):
         raise TypeError(
             "`documents` must be an iterable of texts, such as a list or one column. For a file, use read_text."
         )
-    if vocabulary is not None or is_sparse(documents):
-        return _from_counts(documents, _ready_terms(documents, vocabulary, tokenising), limits, obs)
-    if obs is None and isinstance(documents, pd.Series):
-        obs = pd.DataFrame(index=documents.index)
-    return _from_counts(*_count(documents, tokenising), limits, obs, tokenising.recorded())
+    given: Any = documents
+    if isinstance(documents, pd.Series | pd.DataFrame):
+        obs = _matched(obs, given.index)
+    if is_frame and vocabulary is None:
+        vocabulary = given.columns
+    if vocabulary is not None or is_matrix(given):
+        return _from_counts(*_ready(given, vocabulary, tokenising), limits, obs)
+    return _from_counts(*_count(given, tokenising), limits, obs, tokenising.recorded())
 
 
 @documented
@@ -132,9 +139,11 @@ def read_text(
     characters: bool = False,
     token_pattern: str | None = None,
     tokenizer: Callable[[str], Iterable[str]] | None = None,
+    separator: str | None = None,
     min_df: int | float = 1,
     max_df: int | float = 1.0,
     max_features: int | None = None,
+    sheet: str | None = None,
     delimiter: str | None = None,
     charset: str | None = None,
 ) -> BinaryMatrix:
@@ -143,13 +152,16 @@ def read_text(
     Parameters
     ----------
     path
-        A file with one document a line, a folder with one a file, CSV, TSV or JSON Lines, or several of
-        these; compressed or not. Or one Matrix Market file of counts.
+        A file with one document a line, a folder with one a file, CSV, TSV, Excel, Parquet, JSON Lines, RIS or
+        PubMed records, or several of these; compressed or not. Or one Matrix Market file of counts.
     text_column
-        The column or key that holds the documents, ``text`` by default. The others become ``obs``.
+        The column or key that holds the texts or token lists, ``text`` by default. The others become ``obs``.
+        For records a tag, such as ``KW`` or ``MH``; by default their title and abstract.
     vocabulary
-        For Matrix Market: a file with one term a line, or a JSON mapping from term to column.
+        For Matrix Market: a file with one term a line, a JSON mapping from term to column, or a gensim
+        dictionary from ``save_as_text``.
     {terms}
+    {sheet}
     delimiter
         Of a table. Found by default.
     {charset}
@@ -161,100 +173,76 @@ def read_text(
         characters=characters,
         token_pattern=token_pattern,
         tokenizer=tokenizer,
+        separator=separator,
         charset=charset,
     )
     limits = _TermLimits(min_df=min_df, max_df=max_df, max_features=max_features)
     paths = path_list(path)
-    if vocabulary is None and extension(paths[0]) != ".mtx":
-        corpus = Corpus(paths, text_column, delimiter, charset)
+    if vocabulary is None and not any(map(is_matrix_market, paths)):
+        corpus = Corpus(paths, text_column=text_column, sheet=sheet, delimiter=delimiter, charset=charset)
         counts, terms = _count(corpus, tokenising)
         matrix = _from_counts(counts, terms, limits, corpus.obs(), tokenising.recorded())
         matrix.left_out |= corpus.left_out
         return matrix
     if vocabulary is None or len(paths) > 1:
         raise ValueError("A Matrix Market file is read alone, with the file of its terms as `vocabulary`.")
-    counts, listed = read_matrix_market(paths[0], charset), _read_vocabulary(vocabulary, charset)
+    counts, listed = read_matrix_market(paths[0], charset), read_vocabulary(vocabulary, charset)
     if counts.shape[0] == len(listed) != counts.shape[1]:
         counts = counts.T
-    return _from_counts(counts, _ready_terms(counts, listed, tokenising), limits, None)
+    return _from_counts(*_ready(counts, listed, tokenising), limits, None)
 
 
-def _read_vocabulary(path: PathLike, charset: str | None) -> Vocabulary:
-    with opened(path) as source:
-        terms = [line.strip() for line in lines(source, settle_charset(source, charset)) if line.strip()]
-    try:
-        return json.loads("".join(terms)) if extension(path) == ".json" else terms
-    except ValueError as error:
-        raise ValueError(f"{path} is not valid JSON: {error}.") from None
+def _matched(obs: pd.DataFrame | None, names: pd.Index) -> pd.DataFrame:
+    """The rows of ``obs`` in the order of the documents. A range is no names, and numbers are not matched to text."""
+    if obs is None:
+        return pd.DataFrame(index=names)
+    obs = pd.DataFrame(obs)
+    unnamed = [index.equals(pd.RangeIndex(len(index))) for index in (names, obs.index)]
+    if names.equals(obs.index) or any(unnamed) or (names.dtype.kind in "iu") != (obs.index.dtype.kind in "iu"):
+        return obs
+    ours, theirs = (index.map(lambda name: composed(str(name))) for index in (names, obs.index))
+    if not theirs.is_unique or not ours.isin(theirs).all():
+        problem = f"lacks the documents {listing(names[~ours.isin(theirs)])}" if theirs.is_unique else "repeats names"
+        raise ValueError(f"`obs` {problem}. Make the names agree, or reset its index to match by position.")
+    return obs.iloc[theirs.get_indexer(ours)]
 
 
-def _ready_terms(counts: Sparse, vocabulary: Vocabulary | None, tokenising: Tokenising) -> list[str]:
+def _ready(counts: object, vocabulary: Vocabulary | None, tokenising: Tokenising) -> tuple[Sparse, list[str]]:
+    if vocabulary is None:
+        raise ValueError("A document-term matrix needs its terms. Give them as `vocabulary`.")
     if tokenising != Tokenising(charset=tokenising.charset):
         raise ValueError(
             "A document-term matrix is tokenised already. Only `min_df`, `max_df` and `max_features` apply."
         )
-    if vocabulary is None or len(getattr(counts, "shape", ())) != 2:
-        raise ValueError("`vocabulary` and a document-term matrix go together. Give both, or give texts alone.")
-    if hasattr(vocabulary, "get_feature_names_out"):
-        vocabulary = vocabulary.get_feature_names_out()
-    elif isinstance(vocabulary, Mapping):
-        if set(vocabulary.values()) != set(range(len(vocabulary))):
-            raise ValueError("As a mapping, `vocabulary` must give each term its own column number, from 0 up.")
-        vocabulary = sorted(vocabulary, key=vocabulary.__getitem__)
-    if len(vocabulary) != counts.shape[1]:
-        raise ValueError(f"`vocabulary` has {len(vocabulary):,} terms, but the matrix has the shape {counts.shape}.")
-    return [str(term) for term in vocabulary]
+    return counted(counts, vocabulary)
 
 
 def _count(documents: Iterable[Document], tokenising: Tokenising) -> tuple[Sparse, list[str]]:
-    from sklearn.feature_extraction.text import CountVectorizer
-
-    n_documents, analyzer = 0, tokenising.analyzer()
-
-    def checked(advance: Callable[[int], object]) -> Iterator[Document]:
-        nonlocal n_documents
-        for document in documents:
-            if isinstance(document, bytes) or not isinstance(document, Iterable):
-                raise TypeError(
-                    f"Document {n_documents:,} is {document!r:.40}, not a string or a list of tokens. "
-                    "Drop or convert it."
-                )
-            n_documents += 1
-            advance(1)
-            yield document
-
-    vectorizer = CountVectorizer(analyzer=analyzer, binary=True, dtype=np.int32)
-    with progress("Reading", unit="documents") as advance:
-        try:
-            counts = vectorizer.fit_transform(checked(advance))
-        except ValueError as error:
-            if "empty vocabulary" not in str(error):
-                raise
-            raise ValueError(
-                f"No term was found in {n_documents:,} documents. A word needs two letters or digits, unless you set "
-                "`token_pattern` or `characters=True`."
-            ) from None
-    terms = vectorizer.get_feature_names_out().tolist()
-    by_default = not (tokenising.characters or tokenising.tokenizer or tokenising.token_pattern)
-    if by_default and 2 * sum(bool(_UNSPACED_PHRASE.search(term)) for term in terms) > len(terms):
-        warn("This script puts no spaces between words, so the terms are whole phrases. Set `characters=True`.")
+    counts, terms = count_terms(documents, tokenising)
+    if not terms:
+        raise ValueError(
+            f"No term was found in {counts.shape[0]:,} documents. A word needs two letters or digits, unless you set "
+            "`token_pattern` or `characters=True`."
+        )
+    if tokenising.separator:
+        warn_of_twins(terms, "terms")
+    elif tokenising.has_default_tokens:
+        phrases = sum(bool(_UNSPACED_PHRASE.search(term)) for term in terms if not term.isascii())
+        if 2 * phrases > len(terms):
+            warn("This script puts no spaces between words, so the terms are whole phrases. Set `characters=True`.")
     return counts, terms
 
 
 def _from_counts(
-    counts: Sparse,
+    present: Sparse,
     terms: list[str],
     limits: _TermLimits,
     obs: pd.DataFrame | None,
     recorded: Mapping[str, Any] | None = None,
 ) -> BinaryMatrix:
-    import scipy.sparse as sp
-
-    counts = sp.csr_array(counts, copy=recorded is None)  # SciPy sorts and sums entries in place
-    if not (counts.data >= 0).all():
-        raise ValueError("A document-term matrix holds counts or weights, but this one has negative or missing values.")
-    present = counts > 0
-    kept, left_out = limits.kept(np.bincount(present.indices, minlength=len(terms)), counts.shape[0])
-    bits = pack(present[:, kept], Thresholds([0]))
-    var = pd.DataFrame(index=[terms[k] for k in kept])
+    """``present`` is a boolean CSR matrix of our own."""
+    present.sum_duplicates()
+    kept, left_out = limits.kept(np.bincount(present.indices, minlength=len(terms)), present.shape[0])
+    bits = pack(present if len(kept) == len(terms) else present[:, kept], Thresholds([0]))
+    var = pd.DataFrame(index=[terms[k] for k in kept.tolist()])
     return from_bits(bits, obs=obs, var=var, left_out=left_out, reader={**(recorded or {}), **vars(limits)})

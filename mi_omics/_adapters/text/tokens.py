@@ -1,11 +1,15 @@
-"""From documents to terms, with scikit-learn's analyser."""
+"""From documents to terms, as scikit-learn's analyser finds them."""
 
 import os
+import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import regex
 
 from ..._io.decoding import lines, settle_charset
@@ -15,10 +19,11 @@ from ..._utils.checks import check_whole
 
 # scikit-learn's default, except that combining marks and joiners stay inside their word.
 _LETTER, _INNER = r"[\p{L}\p{N}_]", r"[\p{L}\p{N}\p{M}_\u200c\u200d]"
+_WORD_ALONE = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}]"  # in these scripts, one character is often a word
+_ASCII_WORD = re.compile(r"\w\w+", re.ASCII)
 
-
-Document = str | Iterable[str]
-"""A text, or its tokens."""
+Document = str | Iterable[str] | Mapping[str, float] | Iterable[tuple[str, float]]
+"""A text, its tokens, or their counts."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,7 @@ class Tokenising:
     characters: bool = False
     token_pattern: str | None = None
     tokenizer: Callable[[str], Iterable[str]] | None = None
+    separator: str | None = None
     charset: str | None = None
 
     def __post_init__(self) -> None:
@@ -40,35 +46,78 @@ class Tokenising:
             )
         check_whole("ngram_range", self.ngram_range[0], least=1)
         check_whole("ngram_range", self.ngram_range[1], least=self.ngram_range[0])
-        if self.tokenizer is not None and self.token_pattern is not None:
-            raise ValueError("`tokenizer` and `token_pattern` both split the text. Give one of them.")
+        splitters = [name for name in ("tokenizer", "token_pattern", "separator") if getattr(self, name) is not None]
+        if len(splitters) > 1:
+            raise ValueError(f"`{splitters[0]}` and `{splitters[1]}` both split the text. Give one of them.")
+        if self.separator == "":
+            raise ValueError('`separator` is empty. Give what stands between the terms, as in `separator=";"`.')
+
+    @property
+    def has_default_tokens(self) -> bool:
+        return not (self.characters or self.tokenizer or self.token_pattern or self.separator)
+
+    @property
+    def is_by_word(self) -> bool:
+        """Whether the terms are the default tokens, each on its own."""
+        return self.has_default_tokens and self.ngram_range[1] == 1
+
+    def keeps_word(self, word: str) -> bool:
+        return len(word) > 1 and word not in self._stop_words
 
     def normalise(self, text: str) -> str:
         return unicodedata.normalize("NFC", text.lower() if self.lowercase else text)
 
     def analyzer(self) -> Callable[[Document], list[str]]:
-        from sklearn.feature_extraction.text import CountVectorizer
+        split, stop_words, (least, most) = self._splitter(), self._stop_words, self.ngram_range
 
-        split, stop_words = self.tokenizer or self._pattern().findall, self._stop_words()
+        def terms(document: Document) -> list[str]:
+            found = split(self.normalise(document)) if isinstance(document, str) else self._tokens_of(document)
+            tokens = [token for token in found if token not in stop_words] if stop_words else list(found)
+            if self.characters:
+                return self._character_ngrams(tokens, stop_words)
+            ngrams = tokens.copy() if least == 1 else []
+            for size in range(max(least, 2), min(most, len(tokens)) + 1):
+                ngrams += map(" ".join, zip(*(tokens[k:] for k in range(size)), strict=False))
+            return ngrams
 
-        def tokens(document: Document) -> list[str]:
-            found = (
-                split(self.normalise(document))
-                if isinstance(document, str)
-                else [self.normalise(str(t)) for t in document]
-            )
-            return [token for token in found if token not in stop_words] if stop_words else list(found)
+        return terms
 
-        if self.characters:
-            return lambda document: self._character_ngrams(tokens(document), stop_words)
-        vectorizer = CountVectorizer(
-            tokenizer=tokens, lowercase=False, token_pattern=None, ngram_range=tuple(self.ngram_range)
-        )
-        return vectorizer.build_analyzer()  # type: ignore[no-any-return]
+    def _splitter(self) -> Callable[[str], Iterable[str]]:
+        if tokenizer := self.tokenizer:
+            return lambda text: map(str, tokenizer(text))
+        if self.separator:
+            separator = self.normalise(self.separator)
+            return lambda text: filter(None, (" ".join(term.split()) for term in text.split(separator)))
+        findall = self._pattern().findall
+        if not self.has_default_tokens:
+            return findall
+        return lambda text: _ASCII_WORD.findall(text) if text.isascii() else findall(text)
+
+    def _tokens_of(self, document: Iterable[Any]) -> list[str]:
+        """Those of a list, or of a bag of words whose count is above 0."""
+        tokens: list[str] = []
+        for token in document.items() if hasattr(document, "items") else document:
+            if not isinstance(token, str):
+                is_pair = isinstance(token, tuple | list) and len(token) == 2
+                if is_pair and isinstance(token[0], str) and isinstance(token[1], Real | np.bool_):
+                    if self.ngram_range[1] > 1 and not self.characters:
+                        raise ValueError("A bag of words has no order, so leave out `ngram_range`.")
+                    if not float(token[1]) > 0:
+                        continue
+                    token = token[0]
+                elif not isinstance(token, Integral) and (isinstance(token, Real | tuple | list | bytes | None)):
+                    raise TypeError(
+                        f"A document holds {token!r:.40}, which is neither a token nor a (term, count). "
+                        "For counts by column or by id, give the terms as `vocabulary`."
+                    )
+            token = self.normalise(str(token))
+            tokens += self._splitter()(token) if self.separator else [token]
+        return tokens
 
     def _pattern(self) -> regex.Pattern[str]:
+        default = f"{_LETTER}{_INNER}*" if self.characters else f"{_LETTER}{_INNER}+|{_WORD_ALONE}"
         try:
-            pattern = regex.compile(self.token_pattern or f"{_LETTER}{_INNER}{'*' if self.characters else '+'}")
+            pattern = regex.compile(self.token_pattern or default)
         except regex.error as error:
             raise ValueError(f"`token_pattern` is not a valid regular expression: {error}.") from None
         if pattern.groups > 1:
@@ -85,11 +134,12 @@ class Tokenising:
                 terms += ["".join(letters[k : k + size]) for k in range(len(letters) - size + 1)]
         return [term for term in terms if term not in stop_words]
 
+    @cached_property
     def _stop_words(self) -> set[str]:
-        from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
-
         words: Any = () if self.stop_words is None else self.stop_words
         if isinstance(words, str) and words.lower() == "english":
+            from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
+
             words = ENGLISH_STOP_WORDS
         elif isinstance(words, str | os.PathLike):
             if not os.path.exists(words):
@@ -104,9 +154,10 @@ class Tokenising:
     def recorded(self) -> dict[str, Any]:
         return {
             "lowercase": self.lowercase,
-            "stop_words": sorted(self._stop_words()) or None,
+            "stop_words": sorted(self._stop_words) or None,
             "ngram_range": list(self.ngram_range),
             "characters": self.characters,
             "token_pattern": self.token_pattern,
+            "separator": self.separator,
             "tokenizer": self.tokenizer and getattr(self.tokenizer, "__name__", type(self.tokenizer).__name__),
         }

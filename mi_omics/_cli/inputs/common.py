@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,7 +14,9 @@ from click import Choice, option
 from ..options import converting
 
 if TYPE_CHECKING:
-    pass
+    from ..._matrix.matrix import BinaryMatrix
+
+FREQUENCY_LIMITS = ("min_count", "min_freq", "max_freq")
 
 
 def _names(text: str) -> str | list[str]:
@@ -24,6 +27,7 @@ def _names(text: str) -> str | list[str]:
 INPUTS = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 INPUT = click.argument("inputs", nargs=1, metavar="INPUT", callback=lambda _, __, path: (path,))
 DELIMITER = option("--delimiter", metavar="CHAR", help="Between columns, or 'tab'.  [default: found]")
+SHEET = option("--sheet", metavar="NAME", help="Which sheet of a workbook that has several.")
 MISSING = option(
     "--missing",
     type=Choice(["missing", "absent"]),
@@ -34,3 +38,18 @@ MISSING = option(
 
 def samples_option(purpose: str) -> Callable[..., Any]:
     return option("--samples", metavar="FILE|A,B", callback=converting(_names, "a list"), help=purpose)
+
+
+def with_frequency_limits(read: Callable[..., BinaryMatrix]) -> Callable[..., BinaryMatrix]:
+    """Add the options that leave out rare and common features, and apply them to what the command reads."""
+
+    @option("--min-count", type=int, metavar="N", help="Keep features present in at least N samples.")
+    @option("--min-freq", type=float, metavar="X", help="Keep features present in at least this share.")
+    @option("--max-freq", type=float, metavar="X", help="Keep features present in at most this share.")
+    @wraps(read)
+    def command(**options: Any) -> BinaryMatrix:
+        limits = {name: value for name in FREQUENCY_LIMITS if (value := options.pop(name, None)) is not None}
+        matrix = read(**options)
+        return matrix.filter(**limits) if limits else matrix
+
+    return command

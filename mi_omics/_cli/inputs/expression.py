@@ -2,36 +2,81 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
 from click import option
 
-from ..options import converting
-from .common import INPUT
+from ..options import comma_separated, converting
+from .common import INPUT, with_frequency_limits
 
 if TYPE_CHECKING:
+    from ..._adapters.expression.files import ExpressionFile
     from ..._matrix.matrix import BinaryMatrix
+
+
+def _by_modality(convert: Callable[[str], object]) -> Callable[[str], object]:
+    """One value, or as in rna=0,prot=median."""
+
+    def parse(text: str) -> object:
+        if "=" not in text:
+            return convert(text)
+        return {name.strip(): convert(value.strip()) for name, value in (part.split("=") for part in text.split(","))}
+
+    return parse
+
+
+def _threshold(text: str) -> str | float:
+    return text if text in ("mean", "median") else float(text)
+
+
+def expression_file(arguments: Mapping[str, Any]) -> ExpressionFile:
+    from ..._adapters.expression.files import ExpressionFile
+
+    options = ("genome", "transpose", "feature_type", "gene_symbols", "charset")
+    return ExpressionFile(path=arguments["inputs"][0], **{name: arguments[name] for name in options})
 
 
 @click.command()
 @INPUT
-@option("--layer", metavar="NAME", help="Read this layer, not X.")
+@option("--layer", metavar="NAME", callback=converting(_by_modality(str), "a name"), help="Read this layer, not X.")
 @option("--use-raw/--no-use-raw", default=None, help="Read raw.  [default: only if X is scaled]")
 @option(
     "--threshold",
     metavar="X|mean|median",
-    callback=converting(lambda text: text if text in ("mean", "median") else float(text), "a number, mean or median"),
+    callback=converting(_by_modality(_threshold), "a number, mean or median"),
     help="A gene is present above this.  [default: 0]",
 )
 @option("--n-bins", type=int, metavar="N", help="Use N states: absent, then quantiles of the rest.")
 @option("--genome", metavar="NAME", help="Which genome of an old 10x .h5 file.")
-def expression(inputs: tuple[str], genome: str | None, charset: str | None, **options: Any) -> BinaryMatrix:
-    """Genes in .h5ad, AnnData Zarr, 10x .h5 or a 10x folder.
+@option(
+    "--feature-type",
+    multiple=True,
+    metavar="A,B",
+    callback=comma_separated,
+    help="Keep these 10x feature types, such as 'Gene Expression'.",
+)
+@option(
+    "--modality",
+    multiple=True,
+    metavar="A[,B]",
+    callback=comma_separated,
+    help="One modality of an .h5mu, or two for the pairs across them. Then --threshold and --layer also take A=x,B=y.",
+)
+@option("--gene-symbols", metavar="COLUMN", help="Name the genes by this column of var.")
+@option("--transpose/--no-transpose", default=None, help="The rows of a text table are genes.  [default: found]")
+@with_frequency_limits
+def expression(**options: Any) -> BinaryMatrix:
+    """Genes in .h5ad, .h5mu, Zarr, 10x files or a table of counts.
 
     An .h5ad or Zarr store is streamed from disk, and -o result.h5ad keeps all that the input held.
-    """
-    from ..._adapters.expression.files import read_expression
-    from ..._adapters.expression.presence import Presence
 
-    return read_expression(inputs[0], Presence(**options), genome)
+    \b
+    Example:
+      mi-omics expression cells.h5ad --condition-on depth --fdr 0.05 -o edges.tsv
+    """
+    from ..._adapters.expression.modalities import Modalities
+
+    presence = {name: options[name] for name in ("modality", "layer", "use_raw", "threshold", "n_bins")}
+    return expression_file(options).read(Modalities(**presence))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .common import INPUT
+from .common import INPUT, with_frequency_limits
 
 if TYPE_CHECKING:
     from ..._matrix.matrix import BinaryMatrix
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @INPUT
+@with_frequency_limits
 def packed(inputs: tuple[str], charset: str | None) -> BinaryMatrix:
     """A file from 'mi-omics pack', whatever it was made of."""
     from ..._io.sources import opened

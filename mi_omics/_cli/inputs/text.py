@@ -9,7 +9,7 @@ import click
 from click import option
 
 from ..options import FILE, converting
-from .common import DELIMITER, INPUTS
+from .common import DELIMITER, INPUTS, SHEET, with_frequency_limits
 
 if TYPE_CHECKING:
     from ..._matrix.matrix import BinaryMatrix
@@ -29,8 +29,8 @@ _SHARE = converting(_documents, "a number of documents, or a share such as 0.5")
 
 @click.command()
 @INPUTS
-@option("--text-column", metavar="NAME", help="Holds the documents in CSV, TSV or JSON Lines.  [default: text]")
-@option("--vocabulary", type=FILE, help="The terms of a Matrix Market file, one a line.")
+@option("--text-column", metavar="NAME", help="Holds the documents in a table, or a tag of records.  [default: text]")
+@option("--vocabulary", type=FILE, help="The terms of a Matrix Market file: one a line, or a gensim dictionary.")
 @option("--lowercase/--no-lowercase", default=True, help="Fold case.  [default: yes]")
 @option("--stop-words", metavar="english|FILE", help="Words to leave out.")
 @option(
@@ -43,6 +43,7 @@ _SHARE = converting(_documents, "a number of documents, or a share such as 0.5")
 )
 @option("--characters", is_flag=True, help="Make terms of characters, for scripts without spaces.")
 @option("--token-pattern", metavar="REGEX", help="One token.  [default: two or more letters or digits]")
+@option("--separator", metavar="TEXT", help="Keep the terms between these whole, such as ';' for keywords.")
 @option(
     "--min-df", default="1", metavar="N|X", callback=_SHARE, help="Keep terms in at least N documents, or this share."
 )
@@ -50,11 +51,17 @@ _SHARE = converting(_documents, "a number of documents, or a share such as 0.5")
     "--max-df", default="1.0", metavar="N|X", callback=_SHARE, help="Keep terms in at most N documents, or this share."
 )
 @option("--max-features", type=int, metavar="N", help="Keep the N terms that are in the most documents.")
+@SHEET
 @DELIMITER
+@with_frequency_limits
 def text(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
-    """Words in documents: lines, files, CSV, TSV or JSON Lines.
+    """Words in documents: lines, files, tables, JSON Lines, RIS or PubMed.
 
     A file has one document a line, and a folder one a file. In a table, the other columns can be conditioned on.
+
+    \b
+    Example:
+      mi-omics text scopus.csv --text-column 'Author Keywords' --separator ';' -o edges.tsv
     """
     from ..._adapters.text.documents import read_text
 

@@ -112,7 +112,7 @@ def test_parquet(tmp_path, index):
 def test_gene_presence_absence(read, more):
     matrix = read(
         f'"Gene","Non-unique Gene name","Annotation"{more[0]},"i1","i2"\n'
-        f'"dnaA","","initiator, protein"{more[1]},"i1_001;i1_002",""\n"group_1","",""{more[1]},"","0"\n'
+        f'"dnaA","","initiator, protein"{more[1]},"i1_001;i1_002",""\n"group_1","",""{more[1]},"0","i2_007"\n'
     )
     assert matrix.obs.index.tolist() == ["i1", "i2"]
     assert matrix.var.loc["dnaA", "Annotation"] == "initiator, protein"

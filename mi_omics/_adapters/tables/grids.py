@@ -1,0 +1,201 @@
+"""From a table and its layout to values with labels: wide tables, and long lists."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..._io.delimited import fold
+from ..._matrix.bits import MISSING
+from ..._utils.arrays import Array
+from ..._utils.messages import listing, log, warn
+from ..._utils.names import composed
+from ..sheets import heads_names, typed_columns
+from .batches import Batch, Table
+from .layout import Layout
+from .spelling import ABSENT, BLANK, PRESENT, TEXT, code_of, codes_of
+
+if TYPE_CHECKING:
+    from ..._utils.types import Sparse
+
+
+class Grid(NamedTuple):
+    """Values as they lie in the file: dense codes, or a sparse matrix of counts with NaN for missing."""
+
+    values: Array | Sparse
+    rows: pd.DataFrame
+    columns: pd.DataFrame
+    left_out: dict[str, int]
+
+
+def wide_grid(table: Table, layout: Layout, label: str | None, *, names_are_certain: bool) -> Grid:
+    header, source = table.header, table.source
+    _check_header(table, layout)
+    codes, texts = _read(table, layout, [k for k in (layout.names, layout.labels) if k is not None])
+    names = list(map(str, range(len(codes)))) if layout.names is None else texts[layout.names]
+    if not (names_are_certain or layout.names is None or layout.tool.starts or heads_names(header[layout.names])):
+        _refuse_counts_as_names(table, header[layout.names], names)
+    notes = [[texts[k][row] for k in layout.annotations] for row in range(len(names))]
+    rows = typed_columns([header[k] for k in layout.annotations], notes).set_axis(names)
+    left_out = {"skipped columns": len(header) - len({layout.names, *layout.data, *layout.annotations} - {None})}
+    if layout.labels is not None:
+        parts = Counter(texts[layout.labels])
+        if label not in parts and (label is not None or len(parts) > 1):
+            raise ValueError(
+                f"{source} has a table for each of the labels {listing(parts, 30)}. Choose one with `label`."
+            )
+        keep = np.array([label in (None, part) for part in texts[layout.labels]])
+        codes, rows, left_out["rows of other labels"] = codes[keep], rows[keep], int((~keep).sum())
+    if fold(rows.index[-1]) in ("total", "totals", "grandtotal", "sum"):
+        warn(f"The last row of {source}, {names[-1]!r}, is read as data. Remove it if it adds up the others.")
+    codes = _with_absence(codes, table, layout)
+    columns = pd.DataFrame(index=[composed(header[k]) for k in layout.data])
+    if layout.features_in_rows:
+        _warn_of_false_samples(codes, columns.index, table)
+    return Grid(codes, rows, columns, left_out)
+
+
+def number_grid(table: Table, layout: Layout) -> Grid:
+    """The numbers themselves, for a threshold other than 0."""
+    import scipy.sparse as sp
+
+    assert layout.names is not None
+    _check_header(table, layout)
+    described = [layout.names, *layout.annotations]
+
+    def work(batch: Batch) -> tuple[Sparse, list[tuple[str, ...]]]:
+        encoded = pa.concat_arrays([batch.columns[k] for k in layout.data]).dictionary_encode()
+        spelled, at = pd.Series(encoded.dictionary.to_pylist(), dtype=object), encoded.indices.to_numpy()
+        numbers = pd.to_numeric(spelled.str.strip(), errors="coerce").to_numpy(np.float32)
+        for k in np.flatnonzero(np.isnan(numbers)):
+            if code_of(spelled[k]) not in (MISSING, BLANK):
+                column, row = divmod(int(np.argmax(at == k)), len(batch.lines))
+                raise ValueError(
+                    f"{table.source}, line {batch.lines[row]:,}: column {table.header[layout.data[column]]!r} holds "
+                    f"{spelled[k][:40]!r}, which is not a number with a decimal point. Correct it."
+                )
+        values = sp.csr_array(numbers[at].reshape(len(layout.data), -1).T)
+        return values, list(zip(*map(batch.texts, described), strict=True))
+
+    values, texts = zip(*table.map(work), strict=True)
+    cells = list(chain.from_iterable(texts))
+    rows = typed_columns([table.header[k] for k in layout.annotations], [row[1:] for row in cells])
+    columns = pd.DataFrame(index=[composed(table.header[k]) for k in layout.data])
+    return Grid(sp.vstack(values), rows.set_axis([composed(row[0]) for row in cells]), columns, {})
+
+
+def long_grid(table: Table, layout: Layout) -> Grid:
+    import scipy.sparse as sp
+
+    assert layout.names is not None
+    assert layout.partners is not None
+    header, ends = [composed(name) for name in table.header], [layout.names, layout.partners]
+    codes, texts = _read(table, layout, ends)
+    if layout.data:
+        is_data = code_of(header[layout.data[0]]) != TEXT and header[layout.data[0]].lower() != "n"
+    else:
+        is_data = any(header[k] in texts[k] for k in ends)
+    if is_data:
+        codes = np.vstack([np.array([[code_of(header[k]) for k in layout.data]], np.int8), codes])
+        texts = {k: [header[k], *cells] for k, cells in texts.items()}
+    log.info("The first line of %s, %s, is %s.", table.source, listing(header), "data" if is_data else "its header")
+    (i, rows), (j, columns) = (pd.factorize(np.array(texts[k], object)) for k in ends)
+    codes = codes[:, 0] if layout.data else np.full(len(i), PRESENT)
+    present, unknown = (
+        sp.csr_array((chosen[chosen], (i[chosen], j[chosen])), shape=(len(rows), len(columns)))
+        for chosen in (codes == PRESENT, codes < ABSENT)
+    )
+    unknown = (unknown > present).astype(np.float32)
+    unknown.data[:] = np.nan
+    sides, left_out = [pd.DataFrame(index=rows), pd.DataFrame(index=columns)], Counter[str]()
+    for k in layout.annotations:
+        cells = np.array(texts[k], object)
+        for side, at in zip(sides, (i, j), strict=True):
+            if ((each := cells[np.unique(at, return_index=True)[1]])[at] == cells).all():
+                side[header[k]] = typed_columns([""], each[:, None].tolist()).iloc[:, 0].array
+                break
+        else:
+            left_out[f"values of {header[k]!r}, which describes neither features nor samples"] = len(cells)
+    return Grid(present.astype(np.float32) + unknown, sides[0], sides[1], left_out)
+
+
+def _check_header(table: Table, layout: Layout) -> None:
+    header, source = table.header, table.source
+    spellings = [cell.lower() for cell in header[1:]]
+    if len(set(spellings)) < len(spellings) and set(spellings) <= {"0", "1", "true", "false", ""}:
+        raise ValueError(f"{source} has no header: its first line holds values. Add a line of names.")
+    if unnamed := [k for k in layout.data if not header[k]]:
+        raise ValueError(f"{source}: column {unnamed[0] + 1} has no name in the header. Name it or remove it.")
+    if not layout.data or not table.first_rows:
+        raise ValueError(f"{source} has no values: it needs a header, and rows of 0/1, true/false or counts below it.")
+
+
+def _read(table: Table, layout: Layout, names: list[int]) -> tuple[Array, dict[int, list[str]]]:
+    """The data as ``int8[row, column]``, and the cells of the annotations and of these columns of names."""
+
+    def work(batch: Batch) -> tuple[Array, dict[int, list[str]]]:
+        texts = {k: list(map(composed, batch.texts(k))) for k in {*names, *layout.annotations}}
+        for k in names:
+            if "" in texts[k]:
+                line = batch.lines[texts[k].index("")]
+                raise ValueError(f"{table.source}, line {line:,}: this row has no name. Name it or remove it.")
+        if not layout.data:
+            return np.empty((0, len(batch.lines)), np.int8), texts
+        codes = codes_of([batch.columns[k] for k in layout.data])
+        if not layout.tool.lists_genes and codes.min(initial=0) == TEXT:
+            row, at = np.argwhere(codes.T == TEXT)[0]
+            column = layout.data[at]
+            raise ValueError(
+                f"{table.source}, line {batch.lines[row]:,}: column {table.header[column]!r} holds "
+                f"{batch.texts(column)[row][:40]!r}, which is not 0/1, true/false or a count. "
+                "Correct it, or name the column in `annotations` or `skip` if it is not data."
+            )
+        return codes, texts
+
+    codes, texts = zip(*table.map(work), strict=True)
+    return np.hstack(codes).T, {k: list(chain.from_iterable(part[k] for part in texts)) for k in texts[0]}
+
+
+def _refuse_counts_as_names(table: Table, header: str, names: Sequence[str]) -> None:
+    if not any(code_of(name) == TEXT or re.match(r"0\d", name) for name in names):
+        raise ValueError(
+            f"The first column of {table.source}, {header!r}, could hold names or counts: it starts with different "
+            "numbers. Say which with `row_names=True` or `row_names=False`."
+        )
+
+
+def _with_absence(codes: Array, table: Table, layout: Layout) -> Array:
+    """Where no cell says absent, the empty ones do, and failing those ``NA``: the table would say nothing otherwise."""
+    if codes.min() >= ABSENT:
+        return codes
+    codes[codes == TEXT] = PRESENT
+    is_said = bool((codes == ABSENT).any())
+    if layout.tool.lists_genes or not is_said:
+        blank = codes == BLANK
+        if not is_said and not blank.any():
+            blank = codes == MISSING
+            if blank.any():
+                warn(f"No cell of {table.source} is 0 or empty, so NA is read as absent.")
+        elif not layout.tool.lists_genes:
+            log.info("No cell of %s says absent, so the empty ones are read as absent.", table.source)
+        codes[blank] = ABSENT
+    return np.maximum(codes, MISSING, out=codes)
+
+
+def _warn_of_false_samples(codes: Array, samples: pd.Index, table: Table) -> None:
+    """A total, a length or a description is there for every feature, which few samples are."""
+    present = codes == PRESENT
+    counts, n_features = np.count_nonzero(present, axis=0), int(present.any(axis=1).sum())
+    full = counts == n_features
+    if 0 < 2 * full.sum() < len(full) and (np.median(counts) / n_features) ** n_features * len(full) < 0.01:
+        warn(
+            f"{listing(samples[full])} in {table.source} has every feature, unlike the other samples. If it is a total "
+            "or a description, name it in `annotations` or `skip`."
+        )
