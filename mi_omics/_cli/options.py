@@ -81,10 +81,17 @@ PAIRS: list[click.Parameter] = [
         multiple=True,
         metavar="COLUMN",
         callback=comma_separated,
-        help="Compute MI within the strata of this column, or of 'depth', a sample's number of features. Repeatable.",
+        help="Compute MI within the strata of this column, or of 'depth', a sample's number of features. "
+        "COLUMN:labels or COLUMN:bins forces how numbers are read. Repeatable.",
     ),
     Option(["--condition-bins"], type=int, metavar="N", help="Bins for a numeric column.  [default: by sample count]"),
     Option(["--drop-unlabelled"], is_flag=True, help="Leave out the samples that lack a value to condition on."),
+    Option(
+        ["--tree"],
+        metavar="FILE|infer",
+        help="Compare gains and losses along this Newick tree of the samples, or along one built from the data.",
+    ),
+    Option(["--collapse"], is_flag=True, help="Make one node of features that are the same in every sample."),
     Option(["--fdr"], type=float, metavar="Q", help="Keep edges with a q-value of at most Q."),
     Option(["--prune"], type=Choice(["aracne"]), help="Drop the weakest edge of every triangle."),
     Option(
@@ -101,6 +108,8 @@ OUTPUT: list[click.Parameter] = [
         help="The edges: .tsv, .csv (either .gz), .parquet, .graphml or .h5ad.  [default: TSV on standard output]",
     ),
     Option(["--nodes"], type=FILE, help="Also write the table of features."),
+    Option(["--save-tree"], type=FILE, help="Also write the tree that was used, as Newick."),
+    Option(["--save-strata"], type=FILE, help="Also write each sample's stratum."),
     Option(["--modules"], is_flag=True, help="Find modules (Leiden), and add them to every output."),
     Option(["--resolution"], type=float, metavar="X", help="Higher gives smaller modules.  [default: 1]"),
     Option(["--plot"], type=FILE, help="Also draw a picture: .png, .pdf or .svg."),

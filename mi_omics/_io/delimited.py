@@ -131,8 +131,9 @@ class Cells:
 
     def _tabs_are_quoted(self) -> bool:
         """Spreadsheets quote cells in TSV. Most programs do not, and then a quote is part of the text."""
-        if not any('"' in line for line in lines(self.source, self.charset)):
-            return False
+        with self.source.open() as stream:
+            if not any(b'"' in chunk for chunk in iter(lambda: stream.read(1 << 20), b"")):
+                return False
         try:
             for _ in self.parse(lines(self.source, self.charset), "\t"):
                 pass

@@ -21,6 +21,8 @@ from .tables import Data, NetworkTables
 if TYPE_CHECKING:
     from anndata import AnnData
 
+_BEFORE_MODULES = ("neg_log10_pvalue", "distance", "clr")  # columns that are newer than the modules' go after them
+
 CopyInput = Callable[[Path, BinaryMatrix], None]
 """Writes all that the input held of a matrix's features as an .h5ad file, to which a result is then added."""
 
@@ -39,7 +41,10 @@ def write_network(
         edges = network.edges
         if "module" in network.nodes:
             source, target = (network.nodes["module"].array.take(end) for end in network.ends())
-            edges = edges.assign(source_module=source, target_module=target)
+            after = 1 + max((k for k, name in enumerate(edges) if name in _BEFORE_MODULES), default=edges.shape[1] - 1)
+            edges = edges.copy(deep=False)
+            edges.insert(after, "source_module", source)
+            edges.insert(after + 1, "target_module", target)
         write_table(edges, path, slots.record(network.parameters), outputs)
 
 

@@ -57,7 +57,8 @@ max_distance
     Keep variants at most this many bases apart. The cost then grows linearly with their number.
 condition_on
     Compute MI within strata: one or several columns of ``obs``, an array of labels, or ``"depth"``,
-    the number of features present in a sample. Measurements are cut into quantile bins.
+    the number of features present in a sample. Whole numbers are labels, and other numbers are cut into
+    quantile bins; ``"ST:labels"`` or ``"age:bins"`` forces either. ``"ancestry"`` finds strata in the data.
 condition_bins
     The number of those bins. By default it grows with the number of samples.
 """,
@@ -65,7 +66,7 @@ condition_bins
 min_overlap
     Leave out pairs observed together in fewer samples. By default 20, or half the samples if that is less.
 fdr
-    Keep the edges whose q-value is at most this.
+    Test every pair, and keep those whose q-value is at most this. ``top_k`` chooses among them.
 prune
     ``"aracne"`` drops the weakest edge of every triangle.
 prune_tolerance

@@ -115,7 +115,7 @@ def _parse(sheet: Sheet, piece: list[str], first: int, *, is_closed: bool) -> Ba
     text = cells.tidied("".join(piece), cells.delimiter)
     if is_closed and not ('"' in text and (f'{cells.delimiter} "' in text or '\n "' in text or text[0] == " ")):
         names = [str(k) for k in range(len(sheet.first_rows[0].cells))]
-        with suppress(pa.ArrowException, ValueError):
+        with suppress(pa.ArrowException, ValueError, IndexError):
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(content := text.encode()),
                 pyarrow.csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
@@ -123,7 +123,7 @@ def _parse(sheet: Sheet, piece: list[str], first: int, *, is_closed: bool) -> Ba
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
             )
             numbers = [first + k for k, line in enumerate(piece) if line[:1] not in "\r\n"]
-            batch = Batch(numbers, [column.chunk(0) for column in table.columns])
+            batch = Batch(numbers, table.combine_chunks().to_batches()[0].columns)
             if (
                 len(table) == len(numbers)
                 and {"", sheet.header[0]}.isdisjoint(batch.texts(0))

@@ -147,20 +147,20 @@ def _read(table: Table, layout: Layout, names: list[int]) -> tuple[Array, dict[i
                 line = batch.lines[texts[k].index("")]
                 raise ValueError(f"{table.source}, line {line:,}: this row has no name. Name it or remove it.")
         if not layout.data:
-            return np.empty((0, len(batch.lines)), np.int8), texts
-        codes = codes_of([batch.columns[k] for k in layout.data])
+            return np.empty((len(batch.lines), 0), np.int8), texts
+        codes = codes_of([batch.columns[k] for k in layout.data]).T
         if not layout.tool.lists_genes and codes.min(initial=0) == TEXT:
-            row, at = np.argwhere(codes.T == TEXT)[0]
+            row, at = np.argwhere(codes == TEXT)[0]
             column = layout.data[at]
             raise ValueError(
                 f"{table.source}, line {batch.lines[row]:,}: column {table.header[column]!r} holds "
                 f"{batch.texts(column)[row][:40]!r}, which is not 0/1, true/false or a count. "
                 "Correct it, or name the column in `annotations` or `skip` if it is not data."
             )
-        return codes, texts
+        return codes.copy() if layout.features_in_rows else codes, texts  # packing is quick along a feature
 
     codes, texts = zip(*table.map(work), strict=True)
-    return np.hstack(codes).T, {k: list(chain.from_iterable(part[k] for part in texts)) for k in texts[0]}
+    return np.concatenate(codes), {k: list(chain.from_iterable(part[k] for part in texts)) for k in texts[0]}
 
 
 def _refuse_counts_as_names(table: Table, header: str, names: Sequence[str]) -> None:
