@@ -4,10 +4,7 @@ A node has its first member's name, annotations and position. Its members may li
 two nodes is that between their nearest members.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,10 +16,6 @@ from .._utils.arrays import Array
 from .._utils.names import make_unique
 from .._utils.threads import spans
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-SEPARATOR = ";"
 _COLUMNS = ["members", "n_members"]
 _WORDS_AT_ONCE = 1 << 20
 
@@ -45,16 +38,8 @@ def collapse(matrix: BinaryMatrix) -> Collapsed:
     collapsed = take(matrix, features=firsts)
     var = collapsed.var.set_axis([names[0] for names in members]).rename_axis(matrix.var.index.name)
     var = var.set_axis(make_unique([*_COLUMNS, *map(str, var.columns)])[len(_COLUMNS) :], axis=1)
-    collapsed.var = var.assign(members=[SEPARATOR.join(names) for names in members], n_members=np.bincount(nodes))
+    collapsed.var = var.assign(members=[";".join(names) for names in members], n_members=np.bincount(nodes))
     return Collapsed(collapsed, nodes)
-
-
-def node_of_member(name: str, members: pd.Series) -> str | None:
-    """The node that has this feature, from the node table's ``members``. The name may itself hold a ``;``."""
-    if name in members.index:
-        return name
-    wanted = f"{SEPARATOR}{name}{SEPARATOR}"
-    return next((str(node) for node, names in members.items() if wanted in f"{SEPARATOR}{names}{SEPARATOR}"), None)
 
 
 def member_distances(places: Array, nodes: Array, source: Array, target: Array) -> Array:

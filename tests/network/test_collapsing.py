@@ -6,7 +6,8 @@ import mi_omics as mio
 from mi_omics._matrix import genome
 from mi_omics._matrix.bits import Bits
 from mi_omics._matrix.matrix import bits_of, from_bits
-from mi_omics._network.collapsing import collapse, member_distances, node_of_member
+from mi_omics._network.collapsing import collapse, member_distances
+from mi_omics._utils.names import position_of
 
 
 @pytest.mark.parametrize(("n", "n_states", "lowest"), [(3, 2, 0), (4, 3, -1), (700, 2, -1), (700, 3, 0)])
@@ -33,8 +34,7 @@ def test_a_node_has_the_name_and_annotations_of_its_first_member():
         "n_members": [2, 2, 1],
     }
     assert matrix.var.equals(var)
-    asked = {"b": "b", "b-1": "a", "rs1;rs2": "b", "rs": None}
-    assert {name: node_of_member(name, found["members"]) for name in asked} == asked
+    assert [position_of(name, found) for name in ("b", "b-1", "rs2", "c")] == [0, 1, 0, 2]
 
 
 def test_distances_are_between_the_nearest_members():
