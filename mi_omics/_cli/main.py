@@ -107,7 +107,7 @@ _assemble()
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # the libraries make a million lasting objects, which collections would walk in vain
+    gc.set_threshold(1_000_000)  # the libraries make many lasting objects, which collections would walk in vain
     try:
         cli(prog_name="mi-omics")
     finally:

@@ -1,5 +1,6 @@
 """From called alleles to states. VCF, PLINK and scikit-allel all come through here."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +54,16 @@ def encode(alleles: Array, alt: Array, encoding: Encoding) -> Array:
         counts = is_alt.view(np.int8).sum(axis=1, dtype=np.int8 if ploidy < 128 else np.int64)
         states = counts if ploidy < 128 else counts.clip(max=127).astype(np.int8)
     elif encoding == "carrier":
-        states = is_alt.any(axis=1).view(np.int8)
+        states = _any_copy(is_alt).view(np.int8)
     else:
         states = (is_alt | (alleles < 0)).all(axis=1).view(np.int8)
     if all_called:
         return states
-    uncertain = (alleles[:, 0] == PADDING) | (alleles == UNCALLED).any(axis=1)
+    uncertain = (alleles[:, 0] == PADDING) | _any_copy(alleles == UNCALLED)
     if encoding != "dosage":  # one called allele can settle these
         uncertain &= states == int(encoding == "homozygous")
     return states | (uncertain.view(np.int8) * np.int8(MISSING))
+
+
+def _any_copy(mask: Array) -> Array:
+    return reduce(np.bitwise_or, mask.swapaxes(0, 1))  # faster than any(axis=1)

@@ -10,13 +10,16 @@ from ..._utils import resources
 
 T = TypeVar("T")
 R = TypeVar("R")
+_MOST_THREADS = 16  # more would wait for the one that cuts the batches
+_BYTES_PER_THREAD = 1 << 27
 
 
 class Workers:
     """One pool for all stages of a reader, so that together they keep to the limit on threads."""
 
     def __enter__(self) -> Self:
-        self._threads = resources.current().threads
+        limits = resources.current()
+        self._threads = max(min(limits.threads, _MOST_THREADS, limits.memory // _BYTES_PER_THREAD), 1)
         self._pool = ThreadPoolExecutor(self._threads)
         return self
 

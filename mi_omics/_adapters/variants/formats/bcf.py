@@ -46,8 +46,7 @@ class BcfFile:
     def read(self, work: Callable[["BcfRecords", int], T], encoder: Encoder, workers: Workers) -> list[T]:
         """What ``work`` makes of each batch and its number."""
         stretches, self.indexed = look_up(self.source, encoder.regions, self.contigs)
-        chunks = blocks.inflated(self.source, self._header_size, stretches, workers)
-        batches = blocks.whole_records(chunks, lambda data: kernels.end_of_last_record(np.frombuffer(data, np.uint8)))
+        batches = blocks.whole_records(self.source, self._header_size, stretches, kernels.end_of_last_record, workers)
         return list(workers.map(lambda batch: work(BcfRecords(batch[1], self), batch[0]), enumerate(batches)))
 
 
@@ -65,8 +64,8 @@ def _dictionary(lines: list[str], kinds: tuple[str, ...], numbers: dict[str, int
 class BcfRecords:
     """Whole records of a BCF, as ``fields.Records``."""
 
-    def __init__(self, data: memoryview, file: BcfFile) -> None:
-        self._data, self._file = read_only(np.frombuffer(data, np.uint8)), file
+    def __init__(self, data: Array, file: BcfFile) -> None:
+        self._data, self._file = read_only(data), file
         self._n_samples = len(file.roster.samples)
         most = len(data) // SMALLEST_RECORD + 1
         table, offsets = np.empty((most, 7), np.int64), np.empty(3 * most + 1, np.int32)

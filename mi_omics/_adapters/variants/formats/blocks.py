@@ -1,51 +1,67 @@
 """The inflated bytes of a VCF or BCF, in batches of whole records. BGZF inflates on threads."""
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import deflate
+import numpy as np
 
 from ...._io.sources import Source
+from ...._utils.arrays import Array
 from ...._utils.messages import progress
 from ..workers import Workers
 
-BATCH_BYTES = 1 << 22
+BATCH_BYTES = 1 << 24  # in smaller batches, threads spend their time waiting for the GIL
+_HEADROOM = 1 << 18  # before each chunk's bytes, for the record that began in the last one
 _BLOCK_START = struct.Struct("<4s6x6sH")
 _LARGEST_BLOCK = 1 << 16
 _Block = tuple[int, bytes, slice]
 """Its place in the file, its bytes, and the wanted part of its content."""
 
 
-def inflated(
-    source: Source, header_size: int, stretches: list[tuple[int, int]] | None, workers: Workers
-) -> Iterator[Sequence[bytes | bytearray]]:
-    """What follows the header, or only the ``stretches`` between an index's virtual offsets."""
-    if stretches is None and not source.is_bgzf():
-        with source.open() as stream, progress("Reading", unit="bytes") as advance:
-            stream.read(header_size)
-            while chunk := stream.read(BATCH_BYTES):
-                advance(len(chunk))
-                yield [chunk]
-        return
-    size = source.path.stat().st_size
-    blocks = _blocks(source, header_size, [(0, size << 16)]) if stretches is None else _blocks(source, 0, stretches)
-    yield from workers.map(partial(_inflate, source), blocks)
-
-
 def whole_records(
-    chunks: Iterable[Sequence[bytes | bytearray]], end_of_last: Callable[[bytes], int]
-) -> Iterator[memoryview]:
-    """Cut where ``end_of_last`` says that the last whole record ends. What is left at the end comes alone."""
-    rest = b""
+    source: Source,
+    header_size: int,
+    stretches: list[tuple[int, int]] | None,
+    end_of_last: Callable[[Array], int],
+    workers: Workers,
+) -> Iterator[Array]:
+    """What follows the header, or only the ``stretches`` between an index's virtual offsets.
+
+    ``end_of_last`` says where the last whole record of some bytes ends. What is left at the end comes alone.
+    """
+    if stretches is not None:
+        chunks = workers.map(partial(_inflate, source), _blocks(source, 0, stretches))
+    elif source.is_bgzf():
+        everything = [(0, source.path.stat().st_size << 16)]
+        chunks = workers.map(partial(_inflate, source), _blocks(source, header_size, everything))
+    else:
+        chunks = _streamed(source, header_size)
+    rest = np.empty(0, np.uint8)
     for chunk in chunks:
-        data = b"".join([rest, *chunk])
+        if len(rest) <= _HEADROOM:
+            data = chunk[_HEADROOM - len(rest) :]
+            data[: len(rest)] = rest
+        else:
+            data = np.concatenate([rest, chunk[_HEADROOM:]])
         end = end_of_last(data)
         rest = data[end:]
         if end:
-            yield memoryview(data)[:end]
-    if rest:
-        yield memoryview(rest)
+            yield data[:end]
+    if len(rest):
+        yield rest
+
+
+def _streamed(source: Source, header_size: int) -> Iterator[Array]:
+    with source.open() as stream, progress("Reading", unit="bytes") as advance:
+        stream.read(header_size)
+        while True:
+            chunk = np.empty(_HEADROOM + BATCH_BYTES, np.uint8)
+            if not (size := stream.readinto(chunk.data[_HEADROOM:])):  # type: ignore[attr-defined]
+                return
+            advance(size)
+            yield chunk[: _HEADROOM + size]
 
 
 def _blocks(source: Source, skip: int, stretches: list[tuple[int, int]]) -> Iterator[list[_Block]]:
@@ -71,12 +87,13 @@ def _blocks(source: Source, skip: int, stretches: list[tuple[int, int]]) -> Iter
     yield batch
 
 
-def _inflate(source: Source, blocks: list[_Block]) -> list[bytearray]:
-    contents = []
+def _inflate(source: Source, blocks: list[_Block]) -> Array:
+    chunk, used = np.empty(_HEADROOM + BATCH_BYTES + _LARGEST_BLOCK, np.uint8).data, _HEADROOM
     for at, block, wanted in blocks:
         try:
-            content = deflate.gzip_decompress(block, _LARGEST_BLOCK)  # which checks the length and the CRC
+            content = memoryview(deflate.gzip_decompress(block, _LARGEST_BLOCK))[wanted]  # this checks the CRC
         except (deflate.DeflateError, ValueError):
             raise source.truncated(f"its compressed data breaks off near byte {at:,}") from None
-        contents.append(content if wanted == slice(0, len(content)) else content[wanted])
-    return contents
+        chunk[used : used + len(content)] = content
+        used += len(content)
+    return np.frombuffer(chunk, np.uint8, used)

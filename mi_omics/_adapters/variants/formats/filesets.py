@@ -23,7 +23,7 @@ from ..encoder import site_table
 from ..genotypes import UNCALLED, Calls
 from ..options import VariantOptions
 
-_CALLS_AT_ONCE = 1 << 21
+_CALLS_AT_ONCE = 1 << 22
 _CODES_OF_BYTE = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
 # For each copy and each byte of a .bed, its four samples' alleles in one word. A1 is allele 1.
 _ALLELES_OF_BYTE = np.array([[1, UNCALLED, 0, 0], [1, UNCALLED, 1, 0]], np.int8).take(_CODES_OF_BYTE, 1).view(np.uint32)

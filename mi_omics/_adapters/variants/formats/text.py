@@ -19,7 +19,7 @@ from ..genotypes import Calls
 from ..workers import Workers
 from . import blocks, htslib
 from .indexes import look_up
-from .text_kernels import DONE, N_FIXED, UNRECOGNISED, read_genotypes, read_numbers, split_records
+from .text_kernels import DONE, N_FIXED, UNRECOGNISED, end_of_last_line, read_genotypes, read_numbers, split_records
 from .tidying import FIXED, tidy_lines
 
 T = TypeVar("T")
@@ -55,7 +55,7 @@ class TextFile:
         """What ``work`` makes of each batch and its number."""
         needs_ends = bool(encoder.regions or encoder.options.group_by)
 
-        def parse(batch: tuple[int, bytes | memoryview]) -> T:
+        def parse(batch: tuple[int, bytes | Array]) -> T:
             return work(TextRecords(batch[1], self.roster.samples, needs_ends), batch[0])
 
         def parse_or_ask_htslib(batch: tuple[int, bytes]) -> T:
@@ -69,9 +69,9 @@ class TextFile:
 
         if self._header_size:
             stretches, self.indexed = look_up(self.source, encoder.regions, {})
-            chunks = blocks.inflated(self.source, self._header_size, stretches, workers)
+            batches = blocks.whole_records(self.source, self._header_size, stretches, end_of_last_line, workers)
             try:
-                return list(workers.map(parse, enumerate(blocks.whole_records(chunks, _end_of_last_line))))
+                return list(workers.map(parse, enumerate(batches)))
             except Unrecognised:
                 pass
         records = islice(dropwhile(lambda line: line.startswith("##"), self._tidy_lines()), 1, None)
@@ -92,10 +92,6 @@ def _usual_header(source: Source) -> tuple[int, list[str]]:
     return sum(map(len, raw)), header
 
 
-def _end_of_last_line(data: bytes) -> int:
-    return data.rfind(b"\n") + 1
-
-
 def _batched(lines: Iterable[str]) -> Iterator[bytes]:
     batch = bytearray()
     with progress("Reading", unit="records") as advance:
@@ -112,9 +108,9 @@ def _batched(lines: Iterable[str]) -> Iterator[bytes]:
 class TextRecords:
     """Whole lines of a VCF, as ``fields.Records``."""
 
-    def __init__(self, text: bytes | memoryview, samples: list[str], needs_ends: bool) -> None:
+    def __init__(self, text: bytes | Array, samples: list[str], needs_ends: bool) -> None:
         self._text, self._samples = read_only(np.frombuffer(text, np.uint8)), samples
-        if text[-1:] != b"\n" or len(text) >= 2**31:
+        if bytes(text[-1:]) != b"\n" or len(text) >= 2**31:
             raise Unrecognised("a line has no end")
         most = len(text) // (N_FIXED + len(samples)) + 1
         bounds, offsets = np.empty((most, 2), np.int64), np.empty(N_FIXED * most + 1, np.int32)

@@ -53,6 +53,14 @@ def _skip(text: Array, separator: int, count: int, at: int, stop: int) -> int:
 
 
 @kernel
+def end_of_last_line(text: Array) -> int:
+    end = len(text)
+    while end > 0 and text[end - 1] != _LF:
+        end -= 1
+    return end
+
+
+@kernel
 def split_records(text: Array, bounds: Array, fixed: Array, offsets: Array) -> int:
     """Find the records, and copy their fixed columns into Arrow's layout of strings. Returns their number."""
     n_records = at = used = 0
