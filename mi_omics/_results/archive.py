@@ -19,7 +19,7 @@ from .._utils.arrays import Array
 from .._utils.threads import spans
 from .._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADER = "mi_omics.json"
 _BYTES_AT_ONCE = 1 << 22
 
@@ -38,7 +38,7 @@ def write_archive(
     bits = bits_of(matrix)
     features = features or slice(0, bits.n_features)
     header = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if shard else 1,  # only shards have changed since
         "version": __version__,
         "shape": matrix.shape,
         "n_states": bits.n_states,
@@ -96,6 +96,10 @@ class Archive:
             if HEADER.encode() not in self.source.head(64):
                 raise ValueError(f"{self.source} is neither a packed file nor a shard of mi_omics.") from None
             raise self.source.truncated(f"its member {name} cannot be read") from error
+
+    def has(self, name: str) -> bool:
+        with zipfile.ZipFile(self.source.path) as archive:
+            return f"{name}.npy" in archive.namelist()
 
     def array(self, name: str) -> Array:
         with self._member(f"{name}.npy") as member:
