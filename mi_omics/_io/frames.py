@@ -4,7 +4,6 @@ import gzip
 import json
 import sys
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -14,12 +13,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._utils import resources
 from .._utils.threads import spans
 from .formats import STDOUT, TABLE_FORMATS, output_format
 from .outputs import Outputs, PathLike, is_stream
+from .workers import Workers
 
-_CELLS_AT_ONCE = 250_000
+_CELLS_AT_ONCE = 500_000
 
 
 def write_table(frame: pd.DataFrame, path: PathLike, record: Mapping[str, Any], outputs: Outputs) -> None:
@@ -52,38 +51,62 @@ def to_arrow(frame: pd.DataFrame, *, index: bool) -> pa.Table:
 
 
 def _text_chunks(frame: pd.DataFrame, delimiter: str) -> Iterator[bytes | pa.Buffer]:
+    is_matrix = frame.shape[1] > 100 and set(frame.dtypes[1:]) == {np.dtype(np.float32)}
+    columns = [] if is_matrix else [column.array for _, column in frame.items()]
+
     def text(rows: slice) -> pa.Buffer:
-        piece = frame.iloc[rows]
-        if piece.shape[1] > 100 and set(piece.dtypes[1:]) == {np.dtype(np.float32)}:  # a matrix: one long column
-            numbers = pa.array(piece.iloc[:, 1:].to_numpy().ravel()).cast(pa.string())
-            starts = pa.array(np.arange(len(piece) + 1, dtype=np.int32) * (piece.shape[1] - 1))
-            names = _as_text(pa.array(piece.iloc[:, 0].tolist(), pa.string()), delimiter)
-            return _joined([names, pc.binary_join(pa.ListArray.from_arrays(starts, numbers), delimiter)], delimiter)
-        return _joined(
-            [_as_text(column.combine_chunks(), delimiter) for column in to_arrow(piece, index=False).columns], delimiter
-        )
+        if not is_matrix:
+            return _joined([_as_text(_arrow_column(column[rows]), delimiter) for column in columns], delimiter)
+        piece = frame.iloc[rows]  # as one long column
+        numbers = pa.array(piece.iloc[:, 1:].to_numpy().ravel()).cast(pa.string())
+        starts = pa.array(np.arange(len(piece) + 1, dtype=np.int32) * (piece.shape[1] - 1))
+        names = _as_text(pa.array(piece.iloc[:, 0].tolist(), pa.string()), delimiter)
+        return _joined([names, pc.binary_join(pa.ListArray.from_arrays(starts, numbers), delimiter)], delimiter)
 
     yield (delimiter.join(_as_text(pa.array(map(str, frame.columns)), delimiter).to_pylist()) + "\n").encode()
-    pieces, threads = spans(0, len(frame), _CELLS_AT_ONCE // frame.shape[1]), resources.current().threads
-    with ThreadPoolExecutor(threads) as pool:
-        for batch in spans(0, len(pieces), 2 * threads):
-            yield from pool.map(text, pieces[batch])
+    with Workers() as workers:
+        yield from workers.map(text, spans(0, len(frame), _CELLS_AT_ONCE // frame.shape[1]))
+
+
+def _arrow_column(values: pd.api.extensions.ExtensionArray) -> pa.Array:
+    try:
+        column = pa.array(
+            values.to_numpy() if type(values) is pd.arrays.NumpyExtensionArray else values, from_pandas=True
+        )
+    except (pa.ArrowInvalid, pa.ArrowTypeError):  # it mixes numbers and text
+        column = pa.array(values.astype("string"))
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
 def _joined(columns: list[pa.Array], delimiter: str) -> pa.Buffer:
     blank = {"null_handling": "replace"}
     columns[-1] = pc.binary_join_element_wise(columns[-1], "\n", "", **blank)
-    rows = pc.binary_join_element_wise(*columns, delimiter, **blank)
-    _, offsets, data = rows.buffers()
-    return data[: int(np.frombuffer(offsets, np.int32)[len(rows)])]
+    return _content(pc.binary_join_element_wise(*columns, delimiter, **blank))
 
 
 def _as_text(column: pa.Array, delimiter: str) -> pa.Array:
+    if pa.types.is_float64(column.type):  # digits are slow to find, and in a sorted table neighbours often share them
+        bits = column.to_numpy(zero_copy_only=False).view(np.int64)
+        is_new = np.append(True, bits[1:] != bits[:-1])
+        return column.filter(is_new).cast(pa.string()).take(is_new.cumsum() - 1)
+    names = column.cast(pa.string())
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        return column.cast(pa.string())
-    encoded = column.cast(pa.string()).dictionary_encode()
-    names = encoded.dictionary
-    if delimiter == ",":  # a spreadsheet would run these as formulas
+        return names
+    if delimiter == "," and _holds_any(names, "=+-@\t\r"):  # a spreadsheet would run these as formulas
         names = pc.replace_substring_regex(names, r"^([=+\-@\t\r])", r"'\1")
+    if not _holds_any(names, special := f'"\r\n{delimiter}'):
+        return names
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(names, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(names, f'["\r\n{delimiter}]'), quoted, names).take(encoded.indices)
+    return pc.if_else(pc.match_substring_regex(names, f"[{special}]"), quoted, names)
+
+
+def _holds_any(names: pa.Array, characters: str) -> bool:
+    """One look through all the text, which is much quicker than a search in each name."""
+    content = _content(names).to_pybytes()
+    return any(byte in content for byte in characters.encode())
+
+
+def _content(strings: pa.Array) -> pa.Buffer:
+    _, offsets, data = strings.buffers()
+    first, last = np.frombuffer(offsets, np.int32)[[strings.offset, strings.offset + len(strings)]].tolist()
+    return data[first:last] if last > first else pa.py_buffer(b"")

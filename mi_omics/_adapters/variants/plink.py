@@ -5,6 +5,7 @@ from typing import Literal
 
 from ..._io.outputs import PathLike
 from ..._io.sources import path_list
+from ..._io.workers import Workers
 from ..._matrix.matrix import BinaryMatrix
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
@@ -12,7 +13,6 @@ from ..._utils.types import Encoding, Unknown
 from .cohort import Cohort
 from .formats.filesets import FileSet
 from .options import VariantOptions
-from .workers import Workers
 
 
 @documented

@@ -6,6 +6,7 @@ from functools import partial
 
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
+from ..._io.workers import Workers
 from ..._matrix.matrix import BinaryMatrix
 from ..._utils.docstrings import documented
 from ..._utils.types import Encoding, Unknown
@@ -15,7 +16,6 @@ from .fields import Caller, Findings, Records
 from .formats.bcf import BcfFile
 from .formats.text import TextFile
 from .options import VariantOptions
-from .workers import Workers
 
 
 @documented

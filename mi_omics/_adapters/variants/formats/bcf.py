@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from ...._io.sources import Source
+from ...._io.workers import Workers
 from ...._utils.arrays import Array, read_only
 from ..cohort import Roster
 from ..encoder import Encoder, place, site_table
 from ..genotypes import Calls
-from ..workers import Workers
 from . import bcf_kernels as kernels
 from . import blocks
 from .bcf_kernels import CONTIG, COUNT, FLOAT, KIND, LENGTH, NO_VALUE, PASSES, POS, SMALLEST_RECORD

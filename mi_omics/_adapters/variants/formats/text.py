@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from ...._io.decoding import settle_charset
 from ...._io.sources import Source
+from ...._io.workers import Workers
 from ...._utils.arrays import Array, read_only
 from ...._utils.messages import progress
 from ..cohort import Roster
 from ..encoder import Encoder, place, site_table
 from ..genotypes import Calls
-from ..workers import Workers
 from . import blocks, htslib
 from .indexes import look_up
 from .text_kernels import DONE, N_FIXED, UNRECOGNISED, end_of_last_line, read_genotypes, read_numbers, split_records

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Self, TypeVar
 
-from ..._utils import resources
+from .._utils import resources
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -15,7 +15,7 @@ _BYTES_PER_THREAD = 1 << 27
 
 
 class Workers:
-    """One pool for all stages of a reader, so that together they keep to the limit on threads."""
+    """One pool for all stages of reading or writing, so that together they keep to the limit on threads."""
 
     def __enter__(self) -> Self:
         limits = resources.current()
