@@ -94,7 +94,8 @@ def network(
 ) -> Network:
     """Link each column to its best partners, and test every link exactly.
 
-    ``top_k=None`` keeps every pair with some MI.
+    With ``fdr``, every pair is judged, and ``top_k`` chooses among those that pass. ``top_k=None`` keeps them all,
+    or without ``fdr`` every pair with some MI.
 
     Parameters
     ----------
@@ -106,10 +107,10 @@ def network(
     Examples
     --------
     >>> import pandas as pd
-    >>> genes = pd.DataFrame({"a": [1, 1, 1, 0, 0, 0], "b": [0, 0, 0, 1, 1, 1]})
-    >>> network(genes).edges[["source", "target", "mi", "phi", "pvalue"]]
+    >>> genes = pd.DataFrame({"a": [1, 1, 1, 1, 0, 0, 0, 0], "b": [0, 0, 0, 0, 1, 1, 1, 1]})
+    >>> network(genes).edges[["source", "target", "mi", "phi", "pvalue"]].round(3)
       source target   mi  phi  pvalue
-    0      a      b  1.0 -1.0     0.1
+    0      a      b  1.0 -1.0   0.029
     """
     from ._network.build import build_network
 

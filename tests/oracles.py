@@ -1,7 +1,7 @@
 """Independent answers: slow, plain, and sharing no code with the package."""
 
 import numpy as np
-from scipy.stats import hypergeom
+from scipy.special import gammaln
 from sklearn.metrics import mutual_info_score
 
 
@@ -70,16 +70,42 @@ def excess(X, strata=None):
     return total
 
 
-def stratified_log_pvalue(tables):
-    """The full convolution of the hypergeometrics of (x, a, b, n) tables, in logarithms."""
+def stratified_log_pvalue(tables, least_odds=None):
+    """The full convolution of the hypergeometrics of (x, a, b, n) tables, in logarithms.
+
+    With ``least_odds``, a deficit is judged against those odds ratios, and only below their most probable sum.
+    """
+    observed = sum(table[0] for table in tables)
+    is_shifted = least_odds is not None and observed < sum(a * b / max(n, 1) for _, a, b, n in tables)
     logs = np.zeros(1)
-    for _, a, b, n in tables:
-        own = hypergeom.logpmf(np.arange(min(a, b) + 1), n, a, b) if n else np.zeros(1)
+    for z, (_, a, b, n) in enumerate(tables):
+        x = np.arange(min(a, b) + 1)
+        own = -(gammaln(x + 1) + gammaln(a - x + 1) + gammaln(b - x + 1) + gammaln(n - a - b + x + 1))
+        own += x * np.log(least_odds[z]) if is_shifted else 0
         summed = np.full(len(logs) + len(own) - 1, -np.inf)
-        for k, value in enumerate(own):
+        for k, value in enumerate(own - np.logaddexp.reduce(own)):
             summed[k : k + len(logs)] = np.logaddexp(summed[k : k + len(logs)], logs + value)
         logs = summed
-    return min(np.logaddexp.reduce(logs[logs <= logs[sum(table[0] for table in tables)] + 1e-7]), 0)
+    if is_shifted and observed >= logs.argmax():
+        return 0.0
+    return min(np.logaddexp.reduce(logs[logs <= logs[observed] + 1e-7]), 0)
+
+
+def pair_log_pvalue(x, y, strata=None, least_odds=None, ordered=True):
+    """The least over all pairs of distinct cuts between states, times their number."""
+
+    def cuts(values):
+        states = np.unique(values[~np.isnan(values)])
+        return [values >= state for state in states[1:]] + [values == state for state in states[1:-1] if not ordered]
+
+    strata = np.zeros(len(x)) if strata is None else strata
+    groups = [~np.isnan(x + y) & (strata == label) for label in np.unique(strata)]
+    logs = [
+        stratified_log_pvalue([((a & b)[g].sum(), a[g].sum(), b[g].sum(), g.sum()) for g in groups], least_odds)
+        for a in cuts(x)
+        for b in cuts(y)
+    ]
+    return min(min(logs) + np.log(len(logs)), 0)
 
 
 def dense(matrix):

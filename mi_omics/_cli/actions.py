@@ -133,7 +133,11 @@ def _destinations(arguments: Mapping[str, Any]) -> Destinations:
 
 
 def _read_paths(arguments: Mapping[str, Any]) -> list[str]:
-    return [*arguments["inputs"], *(path for name in _OTHER_INPUTS if isinstance(path := arguments.get(name), str))]
+    return [
+        *arguments["inputs"],
+        *arguments.get("panels", ()),
+        *(path for name in _OTHER_INPUTS if isinstance(path := arguments.get(name), str)),
+    ]
 
 
 def _refuse_combinations(arguments: Mapping[str, Any]) -> None:

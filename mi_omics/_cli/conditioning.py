@@ -12,12 +12,14 @@ def labelled_samples(matrix: BinaryMatrix, columns: list[str], drop: bool) -> tu
     from .._stats import strata
 
     header = [strata.DEPTH, *map(str, matrix.obs.columns)]
-    for name in columns:
-        if not matching(name, header):
+    spelled = []
+    for name, reading in (strata.split_reading(given, header) for given in columns):
+        if not (found := matching(name, header)):
             hint = "" if len(header) > 1 else " Give a sample sheet with --metadata."
             raise ValueError(f"--condition-on names {name!r}, but the choices are {listing(header, 30)}.{hint}")
-    columns = [header[matching(name, header)[0]] for name in columns]
-    lacking = matrix.obs[[name for name in columns if name != strata.DEPTH]].isna()
+        spelled.append((header[found[0]], reading))
+    columns = [f"{name}:{reading}" if reading else name for name, reading in spelled]
+    lacking = matrix.obs[[name for name, _ in spelled if name != strata.DEPTH]].isna()
     unlabelled = lacking.to_numpy(bool).any(axis=1)
     if not unlabelled.any():
         return matrix, columns

@@ -61,6 +61,10 @@ class Destinations:
         constant = int((network.nodes["entropy"] == 0).sum())
         unlinkable = f" Constant features, which have no MI: {constant:,}." if constant else ""
         log.info("Examined %s pairs.%s", f"{network.parameters['n_pairs_examined']:,}", unlinkable)
+        if network.parameters.get("qvalues_are_bounds"):
+            log.info(
+                "Over %s pairs pass, so the q-values are upper bounds.", f"{network.parameters['n_significant']:,}"
+            )
         if dropped := counted(network.left_out):
             log.info("Dropped: %s.", dropped)
         if self.modules:

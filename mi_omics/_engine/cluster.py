@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,12 +17,11 @@ from .._utils.arrays import Array
 from .._utils.messages import log, progress
 from .._utils.threads import spans
 from .layout import Layout, Tile
-from .options import Engine, Selection
-from .pairs import Pairs
+from .options import Engine
 from .plan import make_plan
 from .scan import scan
 from .scorer import Scorer
-from .sinks import FullMatrix, PairSink, Sink, pair_sink
+from .sinks import AnySink, Goal, Partial, Sink
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -40,6 +39,7 @@ class _Block:
     bits: Bits
     features: Array
     places: Array | None
+    sides: Array | None
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class _Recipe:
     sign: int
     min_overlap: int
     distances: tuple[int, int] | None
-    kept: tuple[int | None, float | None] | None
-    """``top_k`` and ``min_mi``, or None for every score."""
+    goal: Goal[Any]
     engine: Engine
 
 
-def scan_on_cluster(scorer: Scorer, layout: Layout, sink: Sink, selection: Selection, engine: Engine) -> None:
+def scan_on_cluster(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
+    scorer, layout = sink.scorer, sink.layout
     client, window = engine.client, layout.window
     if client is None or not hasattr(client, "scatter"):
         raise TypeError(f"`client` must be a dask.distributed.Client, not {type(client).__name__}.")
@@ -66,13 +66,16 @@ def scan_on_cluster(scorer: Scorer, layout: Layout, sink: Sink, selection: Selec
         scorer.sign,
         scorer.min_overlap,
         None if window is None else (window.nearest, window.farthest),
-        (selection.top_k, selection.min_mi) if isinstance(sink, PairSink) else None,
+        goal,
         replace(engine, client=None),
     )
 
     def scatter(span: slice) -> Future:
         features = layout.order[span]
-        block = _Block(scorer.bits.take_features(features), features, window.places[features] if window else None)
+        sides = None if layout.sides is None else layout.sides[features]
+        block = _Block(
+            scorer.bits.take_features(features), features, window.places[features] if window else None, sides
+        )
         return client.scatter([block], hash=False)[0]
 
     remaining = dict(enumerate(_block_pairs(layout, _block_size(scorer, layout, sum(client.nthreads().values())))))
@@ -83,9 +86,9 @@ def scan_on_cluster(scorer: Scorer, layout: Layout, sink: Sink, selection: Selec
             blocks = {start: scatter(span) for start, span in needed.items()}
             tasks = {}
             for number, (rows, columns) in remaining.items():
-                sides = [blocks[start] for start in sorted({rows.start, columns.start})]
+                ends = [blocks[start] for start in sorted({rows.start, columns.start})]
                 queries = rows.stop - rows.start + (columns.stop - columns.start) * (columns.start < layout.n_queries)
-                tasks[client.submit(_scan_blocks, recipe, queries, *sides, pure=False)] = number
+                tasks[client.submit(_scan_blocks, recipe, queries, *ends, pure=False)] = number
             try:
                 for future in as_completed(tasks, loop=client.loop):
                     number = tasks.pop(future)
@@ -93,7 +96,8 @@ def scan_on_cluster(scorer: Scorer, layout: Layout, sink: Sink, selection: Selec
                         result = future.result()
                     except CancelledError:
                         continue
-                    _collect(sink, remaining.pop(number), result)
+                    _collect(sink, result)
+                    del remaining[number]
                     advance(1)
             finally:
                 client.cancel([*tasks, *blocks.values()])
@@ -116,16 +120,11 @@ def _block_pairs(layout: Layout, size: int) -> list[Tile]:
     return [Tile(a, b) for k, a in enumerate(rows) for b in rows[k:] + others if b.start < layout.columns_of(a).stop]
 
 
-def _collect(sink: Sink, tile: Tile, result: Pairs | Array) -> None:
-    if isinstance(result, Pairs):
-        assert isinstance(sink, PairSink)
-        sink.merge(result)
-    else:
-        assert isinstance(sink, FullMatrix)
-        sink.matrix[tile.rows, tile.columns], sink.matrix[tile.columns, tile.rows] = result, result.T
+def _collect(sink: Sink[Partial], result: Partial) -> None:
+    sink.merge(result)
 
 
-def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> Pairs | Array:
+def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> object:
     """On a worker: the pairs within one block, or between two."""
     engine = recipe.engine
     with resources.limited(engine.n_jobs or 1, engine.max_memory):
@@ -138,16 +137,17 @@ def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> Pairs | Ar
             window = Window(
                 np.concatenate([np.asarray(block.places) for block in blocks])[ascending], *recipe.distances
             )
+        sides = None
+        if blocks[0].sides is not None:
+            sides = np.concatenate([np.asarray(block.sides) for block in blocks])[ascending]
         n_rows = len(blocks[0].features)
         first_column = n_rows * (len(blocks) - 1)
-        layout = Layout(np.argsort(ascending), slice(0, n_rows), min(n_queries, len(features)), first_column, window)
+        layout = Layout(
+            np.argsort(ascending), slice(0, n_rows), min(n_queries, len(features)), first_column, window, sides
+        )
         backend = get_backend(engine.backend, engine.device)
-        plan = make_plan(scorer, layout, backend, {}, "Give the workers more memory")
-        if recipe.kept is None:
-            full = FullMatrix(len(features))
-            scan(scorer, layout, full, backend, plan)
-            return full.matrix[:n_rows, first_column:].copy()
-        sink = pair_sink(layout, *recipe.kept, plan.spare, bytes_per_pair=36)
-        scan(scorer, layout, sink, backend, plan)
-        source, target, score = sink.pairs()
-        return Pairs.between(features[ascending][source], features[ascending][target], score)
+        tile_bytes = recipe.goal.tile_bytes(scorer)
+        plan = make_plan(scorer, layout, backend, tile_bytes, {}, "Give the workers more memory")
+        sink = recipe.goal.sink(scorer, layout, plan.spare)
+        scan(sink, backend, plan)
+        return sink.partial(features[ascending].astype(np.int32))

@@ -18,7 +18,7 @@ from .pairs import Pairs
 from .plan import Plan, make_plan
 from .scan import scan
 from .scorer import Scorer
-from .sinks import FullMatrix, PairSink, Sink, TopK, pair_sink
+from .sinks import AllScores, AnySink, BestPairs, Goal
 
 CSR_BYTES_PER_PAIR = 64
 """A kept pair, its two entries in the result, and their unsorted copies."""
@@ -31,6 +31,8 @@ class Strata(NamedTuple):
     """Each sample's stratum, from 0 and without gaps."""
     parameters: Parameters
     """How they were made, to be stored with the result."""
+    least_odds: Array | None = None
+    """For each stratum, the odds ratio below 1 that the conditioning itself may give independent features."""
 
 
 class Job:
@@ -50,8 +52,12 @@ class Job:
         if selection.min_distance or selection.max_distance is not None:
             places = genome.places(matrix.var)
             self.window = genome.Window.between(places, selection.min_distance or 0, selection.max_distance)
+        self.sides = None
+        if len(modalities := reader_options(matrix).get("modality", ())) == 2 and not isinstance(modalities, str):
+            self.sides = (matrix.var["modality"] == modalities[0]).to_numpy(np.int64)  # pairs go across the two
         self.strata = None if strata is None else strata.numbers
         self._strata_parameters = {} if strata is None else strata.parameters
+        self.least_odds = None if strata is None else strata.least_odds
         bits, sizes = bits_of(matrix), [matrix.shape[0]]
         if self.strata is not None:
             bits, sizes = bits.take_samples(np.argsort(self.strata, kind="stable")), np.bincount(self.strata).tolist()
@@ -61,57 +67,51 @@ class Job:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout.for_selection(self.scorer.rarity, self.query, self.window)
+        return self.layout_of(self.scorer.rarity > 0)
+
+    def layout_of(self, features: Array) -> Layout:
+        """The pairs that the options admit among the features of a boolean mask."""
+        return Layout.for_selection(self.scorer.rarity * features, self.query, self.window, self.sides)
 
     def full_matrix(self) -> Array:
-        n_features = self.matrix.shape[1]
-        layout = Layout.natural(np.arange(n_features))
-        result = {f"the full {n_features:,} x {n_features:,} matrix": 4 * n_features**2}
-        plan = self.plan(layout, result, "Keep fewer pairs with `top_k` or `min_mi`")
-        sink = FullMatrix(n_features)
-        self._run(layout, sink, plan)
-        return sink.matrix
+        return self.run(AllScores(), Layout.natural(np.arange(self.matrix.shape[1]))).matrix
 
-    def pairs(self, bytes_per_pair: int = CSR_BYTES_PER_PAIR, share: tuple[int, int] | None = None) -> Pairs:
-        """The kept pairs, of all or of one ``(index, count)`` share. ``bytes_per_pair`` is what the caller needs."""
-        layout = self.layout if share is None else self.layout.share(*share, self.scorer.pair_costs())
-        sink, plan = self.planned_sink(layout, bytes_per_pair)
-        self._run(layout, sink, plan)
-        return sink.pairs()
+    def pairs(self, bytes_per_pair: int = CSR_BYTES_PER_PAIR) -> Pairs:
+        """The pairs that ``top_k`` and ``min_mi`` keep. ``bytes_per_pair`` is what the caller needs for each."""
+        return self.run(BestPairs(self.selection.top_k, self.selection.min_mi, bytes_per_pair), self.layout).pairs()
 
-    def planned_sink(self, layout: Layout, bytes_per_pair: int) -> tuple[PairSink, Plan]:
-        top_k, min_mi = self.selection.top_k, self.selection.min_mi
-        n_pairs = int(layout.row_lengths().sum())
-        if top_k is not None:
-            k = min(top_k, len(layout.order))
-            kept = min(layout.n_queries * k, n_pairs)
-            held = {f"`top_k` of {top_k:,}": TopK.size(layout.n_queries, k) + bytes_per_pair * kept}
-        else:
-            held = {} if min_mi else {f"all {n_pairs:,} pairs": bytes_per_pair * n_pairs}
-        plan = self.plan(layout, held, "Keep fewer pairs with a low `top_k` or with `min_mi`")
-        return pair_sink(layout, top_k, min_mi, plan.spare + sum(held.values()), bytes_per_pair), plan
-
-    def plan(self, layout: Layout, held: Mapping[str, int], fix: str) -> Plan:
-        unsorted = {"the input before it is sorted by stratum": bits_of(self.matrix).nbytes}
-        return make_plan(
-            self.scorer, layout, self.backend, {**held, **(unsorted if self.strata is not None else {})}, fix
-        )
-
-    def _run(self, layout: Layout, sink: Sink, plan: Plan) -> None:
+    def run(self, goal: Goal[AnySink], layout: Layout) -> AnySink:
+        """Scan a layout, here or on the cluster."""
+        sink, plan = self.planned_sink(goal, layout)
         if self.engine.client is None:
-            scan(self.scorer, layout, sink, self.backend, plan)
+            scan(sink, self.backend, plan)
         else:
             from .cluster import scan_on_cluster
 
-            scan_on_cluster(self.scorer, layout, sink, self.selection, self.engine)
+            scan_on_cluster(goal, sink, self.engine)
+        return sink
 
-    def n_examined(self) -> int:
-        """The pairs that the options admit, whatever their data: the number of tests to correct for."""
+    def planned_sink(self, goal: Goal[AnySink], layout: Layout) -> tuple[AnySink, Plan]:
+        held = goal.held(self.scorer, layout)
+        plan = self.plan(layout, goal.tile_bytes(self.scorer), held, goal.fix)
+        return goal.sink(self.scorer, layout, plan.spare + sum(held.values())), plan
 
-        def among(features: Array) -> int:
-            return self.window.count_pairs(features) if self.window else len(features) * (len(features) - 1) // 2
+    def plan(self, layout: Layout, tile_bytes: int, held: Mapping[str, int], fix: str) -> Plan:
+        if self.strata is not None:
+            held = {**held, "the input before it is sorted by stratum": bits_of(self.matrix).nbytes}
+        return make_plan(self.scorer, layout, self.backend, tile_bytes, held, fix)
 
-        features = np.arange(self.matrix.shape[1])
+    def n_examined(self, features: Array | None = None) -> int:
+        """The pairs of ``features`` that the options admit. By default of all that vary: the number of tests."""
+
+        def near(some: Array) -> int:
+            return self.window.count_pairs(some) if self.window else len(some) * (len(some) - 1) // 2
+
+        def among(some: Array) -> int:
+            alike = [] if self.sides is None else [some[self.sides[some] == side] for side in (0, 1)]
+            return near(some) - sum(map(near, alike))
+
+        features = np.flatnonzero(self.scorer.rarity) if features is None else features
         return among(features) - (0 if self.query is None else among(np.setdiff1d(features, self.query)))
 
     def parameters(self) -> Parameters:

@@ -37,6 +37,8 @@ class Layout:
     n_queries: int
     first_column: int = 0
     window: Window | None = None
+    sides: Array | None = None
+    """If set, 0 or 1 for each feature, and a pair must have one of each."""
     reach: Array | None = None
     """If set, row ``i`` has no partner from column ``reach[i]`` on."""
 
@@ -45,17 +47,17 @@ class Layout:
         return cls(features, slice(0, len(features)), len(features))
 
     @classmethod
-    def for_selection(cls, rarity: Array, query: Array | None, window: Window | None) -> Self:
+    def for_selection(cls, rarity: Array, query: Array | None, window: Window | None, sides: Array | None) -> Self:
         """Leave out constant features, and let the rarer feature of a pair be the row: rows cost per entry."""
         varying = np.flatnonzero(rarity)
         if query is None and window is not None and window.is_bounded:
             order = varying[np.argsort(window.places[varying], kind="stable")]
             reach = np.searchsorted(window.places[order], window.places[order] + window.farthest, side="right")
-            return cls(order, slice(0, len(order)), len(order), window=window, reach=reach)
+            return cls(order, slice(0, len(order)), len(order), window=window, sides=sides, reach=reach)
         is_query = np.ones(len(varying), bool) if query is None else np.isin(varying, query)
         order = varying[np.lexsort((rarity[varying], ~is_query))]
         n_queries = int(is_query.sum())
-        return cls(order, slice(0, n_queries), n_queries, window=window)
+        return cls(order, slice(0, n_queries), n_queries, window=window, sides=sides)
 
     def columns_of(self, rows: slice) -> slice:
         stop = len(self.order) if self.reach is None else int(self.reach[rows.stop - 1])
@@ -66,6 +68,25 @@ class Layout:
         positions = np.arange(self.rows.start, self.rows.stop)
         stops = len(self.order) if self.reach is None else self.reach[positions]
         return (stops - np.maximum(positions + 1, self.first_column)).clip(0)
+
+    def features_at(self, i: Array, j: Array) -> tuple[Array, Array]:
+        """The int32 features at these positions, lower first, for the pairs that are ours."""
+        a, b, ours = self.order[i], self.order[j], i < j
+        if self.window:
+            gaps = np.abs(self.window.places[a] - self.window.places[b])
+            ours &= (gaps >= self.window.nearest) & (gaps <= self.window.farthest)
+        if self.sides is not None:
+            ours &= self.sides[a] != self.sides[b]
+        return np.minimum(a, b)[ours].astype(np.int32), np.maximum(a, b)[ours].astype(np.int32)
+
+    def sample(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Random pairs, as from ``features_at``: ``size`` of those in ``row_lengths``, less any not ours."""
+        lengths = self.row_lengths()
+        ends = np.cumsum(lengths)
+        drawn = np.sort(rng.integers(ends[-1], size=size))
+        row = np.searchsorted(ends, drawn, side="right")
+        i = self.rows.start + row
+        return self.features_at(i, np.maximum(i + 1, self.first_column) + drawn - (ends - lengths)[row])
 
     def tiles(self, height: int, width: int, *, ends_first: bool = False) -> Iterator[Tile]:
         """From the diagonal outwards.

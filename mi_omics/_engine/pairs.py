@@ -30,6 +30,14 @@ class Pairs(NamedTuple):
         nothing = cls.between(*np.empty((3, 0)))
         return cls(*(np.concatenate(column) for column in zip(nothing, *parts, strict=True)))
 
+    def keys(self) -> Array:
+        """One integer for each pair, which sorts them by source and then target."""
+        return self.source.astype(np.int64) << 32 | self.target
+
+    def in_order(self) -> Pairs:
+        order = np.argsort(self.keys())
+        return Pairs(*(column[order] for column in self))
+
     def to_csr(self, n_features: int) -> Sparse:
         """With sorted indices. Two counting sorts are several times quicker than SciPy's way from COO."""
         import scipy.sparse as sp

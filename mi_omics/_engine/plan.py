@@ -25,8 +25,10 @@ class Plan(NamedTuple):
     """The bytes of the budget that are left."""
 
 
-def make_plan(scorer: Scorer, layout: Layout, backend: Backend, held: Mapping[str, int], fix: str) -> Plan:
-    """``held`` names the other memory that the job needs, and ``fix`` says how to need less."""
+def make_plan(
+    scorer: Scorer, layout: Layout, backend: Backend, tile_bytes: int, held: Mapping[str, int], fix: str
+) -> Plan:
+    """``tile_bytes`` is for each pair of a tile. ``held`` names other needs, and ``fix`` says how to need less."""
     budget = resources.current()
     n_samples, n_rows = scorer.bits.n_samples, layout.rows.stop - layout.rows.start
     threads = budget.threads
@@ -38,7 +40,7 @@ def make_plan(scorer: Scorer, layout: Layout, backend: Backend, held: Mapping[st
     height, width = max(min(height, n_rows), 1), max(min(width, len(layout.order)), 1)
 
     def workspace() -> int:
-        tile = scorer.bytes_per_pair() * height * padded_width(width)
+        tile = tile_bytes * height * padded_width(width)
         return threads * (tile + backend.workspace(height, width, n_samples))
 
     fixed = {"the packed input": scorer.bits.nbytes + scorer.ones.nbytes + scorer.table.nbytes, **held}

@@ -1,11 +1,13 @@
 """MI for one tile of feature pairs. It depends on neither the backend nor the shape of the tile."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._backends.base import Backend, Columns, padded_width
 from .._kernels import scores as kernels
 from .._matrix.bits import Bits
-from .._utils.arrays import Array, Scratch
+from .._utils.arrays import Array, Scratch, read_only
 from .information import information_table
 
 Cutoffs = tuple[Array, Array]
@@ -19,7 +21,12 @@ class Scorer:
     """
 
     def __init__(self, bits: Bits, bounds: Array, *, sign: int = 0, min_overlap: int = 0) -> None:
-        self.bits, self.bounds, self.sign, self.min_overlap = bits, bounds, sign, min_overlap
+        self.bits, self.bounds, self.sign, self.min_overlap = (
+            bits,
+            read_only(bounds.astype(np.int64)),
+            sign,
+            min_overlap,
+        )
         self.table, self.noise = information_table(bits.n_samples, bits.n_states, len(bounds) - 1)
         self.ones = bits.counts(bounds)
         totals = self.ones.sum(axis=1, dtype=np.int64)
@@ -31,6 +38,11 @@ class Scorer:
         self.has_gaps: Array = totals[n_planes:].any(axis=0)
         self.is_plain = n_planes == 1 and len(bounds) == 2
         self._entropy = -self.table[by_state].sum(axis=0)
+
+    @cached_property
+    def ones_by_feature(self) -> Array:
+        """``ones`` as ``[plane, feature, stratum]``, for work that goes pair by pair."""
+        return read_only(self.ones.transpose(0, 2, 1))
 
     def bytes_per_pair(self) -> int:
         """The most that the buffers of ``score`` take, for each pair of a tile."""

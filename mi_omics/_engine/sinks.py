@@ -1,62 +1,160 @@
-"""Where scored tiles go: a full matrix, each feature's best partners, or all pairs above a threshold."""
+"""What a scan keeps: a full matrix, each feature's best partners, or all pairs above a threshold."""
+
+from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .._backends.base import Backend
 from .._kernels import shortlists
-from .._kernels.tiles import copy_transposed
+from .._kernels.tiles import blank_by_distance, blank_lower_triangle, copy_transposed
 from .._utils.arrays import Array, Scratch, aligned_zeros
 from .._utils.resources import format_size
 from .layout import Layout, Tile
 from .pairs import Pairs
+from .scorer import Scorer
+
+Partial = TypeVar("Partial")
+AnySink = TypeVar("AnySink", bound="Sink[Any]")
 
 
-class Sink(ABC):
-    """What takes the scored tiles of a scan."""
+class Sink(ABC, Generic[Partial]):
+    """What examines the tiles of a scan, and keeps what it wants of them.
 
-    cutoffs: Array | None = None
-    """By position, the least float32 MI of interest to each feature. None if every score is wanted."""
+    Merging the results for parts of the pairs gives exactly the result for all.
+    """
 
-    has_rising_cutoffs = False
+    ends_first = False
+    """Whether it gains from meeting good pairs early. See ``Layout.tiles``."""
 
-    wants_diagonal = False
-    """Otherwise a tile arrives with 0 on and below the diagonal of the whole matrix."""
+    def __init__(self, scorer: Scorer, layout: Layout) -> None:
+        self.scorer, self.layout = scorer, layout
 
     @abstractmethod
-    def add(self, tile: Tile, scores: Array, scratch: Scratch) -> None:
-        """Take a tile's scores, on any thread."""
+    def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
+        """Take one tile, on any thread."""
+
+    @abstractmethod
+    def partial(self, features: Array) -> Partial:
+        """What it has kept, for a sink of a larger matrix in which its features have these ascending numbers."""
+
+    @abstractmethod
+    def merge(self, partial: Partial) -> None:
+        """Take the result for other pairs than any taken so far."""
 
 
-class FullMatrix(Sink):
-    """The sink that keeps every score, in a symmetric matrix."""
+class Goal(ABC, Generic[AnySink]):
+    """What a scan is to keep. It is small, so that a worker can be sent it and make the same kind of sink."""
 
-    wants_diagonal = True
+    fix = "Keep fewer pairs with a low `top_k` or with `min_mi`"
 
-    def __init__(self, n_features: int) -> None:
-        self.matrix = np.empty((n_features, n_features), np.float32)
+    def tile_bytes(self, scorer: Scorer) -> int:
+        """The most that its sink takes for each pair of a tile."""
+        return scorer.bytes_per_pair()
 
-    def add(self, tile: Tile, scores: Array, scratch: Scratch) -> None:
-        width = tile.columns.stop - tile.columns.start
-        self.matrix[tile] = scores[:, :width]
-        copy_transposed(scores.view(np.uint32), width, self.matrix.view(np.uint32), tile.columns.start, tile.rows.start)
+    @abstractmethod
+    def held(self, scorer: Scorer, layout: Layout) -> dict[str, int]:
+        """The bytes that its sink is known to need, by name."""
+
+    @abstractmethod
+    def sink(self, scorer: Scorer, layout: Layout, room: int) -> AnySink:
+        """``room`` is the most bytes that it may hold."""
 
 
-class PairSink(Sink):
-    """A sink that keeps some pairs. Merging its results for parts of the pairs gives the result for all."""
+class AllScores(Goal["FullMatrix"]):
+    """The goal of keeping every score."""
 
-    cutoffs: Array
+    fix = "Keep fewer pairs with `top_k` or `min_mi`"
 
-    def __init__(self, layout: Layout, min_mi: float | None) -> None:
+    def held(self, scorer: Scorer, layout: Layout) -> dict[str, int]:
+        size = len(layout.order)
+        return {f"the full {size:,} x {size:,} matrix": 4 * size**2}
+
+    def sink(self, scorer: Scorer, layout: Layout, room: int) -> FullMatrix:
+        return FullMatrix(scorer, layout)
+
+
+@dataclass(frozen=True)
+class BestPairs(Goal["PairSink"]):
+    """The goal of keeping pairs by their MI. ``bytes_per_pair`` is what the caller needs for each."""
+
+    top_k: int | None
+    min_mi: float | None
+    bytes_per_pair: int
+
+    def held(self, scorer: Scorer, layout: Layout) -> dict[str, int]:
+        n_pairs = int(layout.row_lengths().sum())
+        if self.top_k is None:
+            return {} if self.min_mi else {f"all {n_pairs:,} pairs": self.bytes_per_pair * n_pairs}
+        k = min(self.top_k, len(layout.order))
+        kept = min(layout.n_queries * k, n_pairs)
+        return {f"`top_k` of {self.top_k:,}": TopK.size(layout.n_queries, k) + self.bytes_per_pair * kept}
+
+    def sink(self, scorer: Scorer, layout: Layout, room: int) -> PairSink:
+        if self.top_k is None:
+            return AboveThreshold(scorer, layout, self.min_mi, room, self.bytes_per_pair)
+        return TopK(scorer, layout, self.top_k, self.min_mi)
+
+
+class FullMatrix(Sink[tuple[Tile, Array]]):
+    """The sink that keeps every score, in a symmetric matrix. Its layout has the features in their own order."""
+
+    def __init__(self, scorer: Scorer, layout: Layout) -> None:
+        super().__init__(scorer, layout)
+        self.matrix = np.empty((len(layout.order), len(layout.order)), np.float32)
+
+    def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
+        rows, columns = self.layout.order[tile.rows], self.layout.order[tile.columns]
+        scores = self.scorer.score(rows, columns, None, backend, scratch)
+        self.matrix[tile] = scores[:, : len(columns)]
+        corner = tile.columns.start, tile.rows.start
+        copy_transposed(scores.view(np.uint32), len(columns), self.matrix.view(np.uint32), *corner)
+
+    def partial(self, features: Array) -> tuple[Tile, Array]:
+        sides = self.layout.rows, slice(self.layout.first_column, len(features))
+        return Tile(*(slice(features[s.start], features[s.stop - 1] + 1) for s in sides)), self.matrix[sides].copy()
+
+    def merge(self, partial: tuple[Tile, Array]) -> None:
+        tile, scores = partial
+        self.matrix[tile.rows, tile.columns], self.matrix[tile.columns, tile.rows] = scores, scores.T
+
+
+class PairSink(Sink[Pairs]):
+    """A sink that keeps some pairs by their MI."""
+
+    def __init__(self, scorer: Scorer, layout: Layout, min_mi: float | None) -> None:
+        super().__init__(scorer, layout)
         self.order = layout.order
         least = max(np.float32(min_mi or 0), np.finfo(np.float32).tiny)  # MI 0 is never kept
         self.cutoffs = np.full(len(layout.order), least, np.float32)
+        """By position, the least MI that each feature could still keep."""
         self.cutoffs[layout.n_queries :] = np.inf
 
+    def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
+        rows, columns = self.order[tile.rows], self.order[tile.columns]
+        cutoffs = self.cutoffs[tile.rows], self.cutoffs[tile.columns]
+        if self.scorer.ceiling(rows, columns) < min(map(np.min, cutoffs)):
+            return
+        scores = self.scorer.score(rows, columns, cutoffs, backend, scratch)
+        if tile.columns.start < tile.rows.stop:
+            blank_lower_triangle(scores, tile.rows.start - tile.columns.start)
+        if window := self.layout.window:
+            blank_by_distance(scores, window.places[rows], window.places[columns], window.nearest, window.farthest)
+        if (sides := self.layout.sides) is not None:
+            blank_by_distance(scores, sides[rows], sides[columns], 1, 1)
+        self.add(tile, scores, scratch)
+
+    def partial(self, features: Array) -> Pairs:
+        source, target, score = self.pairs()
+        return Pairs.between(features[source], features[target], score)
+
     @abstractmethod
-    def merge(self, pairs: Pairs) -> None:
-        """Take the result for other pairs than any taken so far."""
+    def add(self, tile: Tile, scores: Array, scratch: Scratch) -> None:
+        """Take a tile's scores, which are 0 for the pairs outside the layout."""
 
     @abstractmethod
     def pairs(self) -> Pairs: ...
@@ -65,10 +163,10 @@ class PairSink(Sink):
 class TopK(PairSink):
     """The sink that keeps each feature's best partners."""
 
-    has_rising_cutoffs = True
+    ends_first = True
 
-    def __init__(self, layout: Layout, top_k: int, min_mi: float | None) -> None:
-        super().__init__(layout, min_mi)
+    def __init__(self, scorer: Scorer, layout: Layout, top_k: int, min_mi: float | None) -> None:
+        super().__init__(scorer, layout, min_mi)
         k = max(min(int(top_k), len(self.order) - 1), 1)
         self.position = np.zeros(self.order.max(initial=0) + 1, np.int64)
         self.position[self.order] = np.arange(len(self.order))
@@ -91,7 +189,16 @@ class TopK(PairSink):
         i, j = self.position[pairs.source], self.position[pairs.target]
         shortlists.offer_pairs(self._lists, i, j, pairs.score.view(np.int32))
 
+    def reaches_a_cutoff(self, pairs: Pairs) -> Array:
+        """Whether either feature of each pair could keep it."""
+        return pairs.score >= np.minimum(*(self.cutoffs[self.position[end]] for end in pairs[:2]))
+
+    def settle(self) -> None:
+        """Raise the cutoffs as far as the pairs so far allow. No thread may be adding any."""
+        shortlists.settle(self._lists)
+
     def pairs(self) -> Pairs:
+        self.settle()
         source, target, scores = np.empty((3, len(self._lists.entries) * self._lists.k), np.int32)
         n_pairs = shortlists.list_pairs(self._lists, self.position, source, target, scores)
         return Pairs(source[:n_pairs], target[:n_pairs], scores[:n_pairs].view(np.float32))
@@ -100,8 +207,8 @@ class TopK(PairSink):
 class AboveThreshold(PairSink):
     """The sink that keeps all pairs with enough MI. It stops once they outgrow ``room`` bytes."""
 
-    def __init__(self, layout: Layout, min_mi: float | None, room: int, bytes_per_pair: int) -> None:
-        super().__init__(layout, min_mi)
+    def __init__(self, scorer: Scorer, layout: Layout, min_mi: float | None, room: int, bytes_per_pair: int) -> None:
+        super().__init__(scorer, layout, min_mi)
         self.room, self.bytes_per_pair = room, bytes_per_pair
         self._parts: list[Pairs] = []
         self._n_pairs = 0
@@ -125,7 +232,3 @@ class AboveThreshold(PairSink):
 
     def pairs(self) -> Pairs:
         return Pairs.concatenate(self._parts)
-
-
-def pair_sink(layout: Layout, top_k: int | None, min_mi: float | None, room: int, bytes_per_pair: int) -> PairSink:
-    return AboveThreshold(layout, min_mi, room, bytes_per_pair) if top_k is None else TopK(layout, top_k, min_mi)

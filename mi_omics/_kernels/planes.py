@@ -55,6 +55,17 @@ def add_depth(plane: Array, depth: Array) -> None:
 
 
 @kernel
+def add_by_group(plane: Array, groups: Array, counts: Array) -> None:
+    """Add to each feature's count of each group the samples of that group that are set in it."""
+    for feature in range(plane.shape[0]):
+        for w in range(plane.shape[1]):
+            word = plane[feature, w]
+            while word:
+                counts[feature, np.uint64(groups[np.uint64(64 * w + lowest_bit(word))])] += 1
+                word = drop_lowest_bit(word)
+
+
+@kernel
 def move_samples(plane: Array, destination: Array, out: Array) -> None:
     """Copy each sample to its destination, or leave it out where that is -1."""
     for feature in range(plane.shape[0]):

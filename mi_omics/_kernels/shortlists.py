@@ -111,13 +111,19 @@ def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array) -> None:
 
 
 @kernel
-def list_pairs(lists: Shortlists, position: Array, source: Array, target: Array, scores: Array) -> int:
-    """Write every chosen pair once, lower index first, and give their number."""
-    states, n_pairs = lists.states, 0
+def settle(lists: Shortlists) -> None:
+    """Cut every list to its best ``k``, and raise its bar to the worst of them."""
+    states = lists.states
     for owner in range(len(states)):
-        if states[owner, LENGTH] > lists.k:
-            states[owner, BAR] = _keep_best(lists.entries[owner], states[owner, LENGTH], lists.k)
-            states[owner, LENGTH] = lists.k
+        if states[owner, LENGTH] >= lists.k:
+            bar = _keep_best(lists.entries[owner], states[owner, LENGTH], lists.k)
+            states[owner, BAR], lists.cutoffs[owner], states[owner, LENGTH] = bar, bar >> 32, lists.k
+
+
+@kernel
+def list_pairs(lists: Shortlists, position: Array, source: Array, target: Array, scores: Array) -> int:
+    """Write every pair of the settled lists once, lower index first, and give their number."""
+    states, n_pairs = lists.states, 0
     for owner in range(len(states)):
         feature = lists.order[owner]
         for entry in lists.entries[owner, : states[owner, LENGTH]]:

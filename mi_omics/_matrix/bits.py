@@ -173,6 +173,20 @@ class Bits:
         for_spans(add, self.n_features, self._features_per_task, threads=1)
         return depth
 
+    def present_by_group(self, groups: Array) -> Array:
+        """The samples in a state above 0, as ``uint32[feature, group]``, for each sample's group from 0."""
+        from .._kernels.planes import add_by_group
+
+        groups = read_only(groups.astype(np.int64))
+        counts = np.zeros((self.n_features, groups.max() + 1), np.uint32)
+
+        def add(features: slice) -> None:
+            for plane in self.states:
+                add_by_group(plane[features], groups, counts[features])
+
+        for_spans(add, self.n_features, self._features_per_task, resources.current().threads)
+        return counts
+
     @property
     def _features_per_task(self) -> int:
         return _WORDS_PER_TASK // plane_words(self.n_samples)

@@ -15,7 +15,7 @@ def background(job: Job, features: Array) -> Array:
     """``[feature, 2]``: the mean and the deviation of MI with every other varying feature, of either sign."""
     scorer = Scorer(job.scorer.bits, job.scorer.bounds, min_overlap=job.scorer.min_overlap)
     others = np.flatnonzero(scorer.rarity)
-    plan = job.plan(Layout.natural(others), {}, "Leave out `clr`")
+    plan = job.plan(Layout.natural(others), scorer.bytes_per_pair(), {}, "Leave out `clr`")
     sums, scratch = np.zeros((len(features), 2)), Scratch()
 
     def add_rows(span: slice) -> None:

@@ -13,6 +13,7 @@ from .._utils.messages import warn
 from .options import Preparation
 
 _DEFAULT_OVERLAP = 20
+_FEWEST_SAMPLES = 7  # with fewer, no table has a p-value of 0.05
 
 
 def scoring_job(
@@ -26,8 +27,7 @@ def scoring_job(
     require_data(*matrix.shape)
     strata = None
     if preparation.condition_on is not None:
-        depth = bits_of(whole or matrix).depth
-        strata = make_strata(preparation.condition_on, matrix.obs, depth, preparation.condition_bins)
+        strata = make_strata(preparation.condition_on, matrix.obs, bits_of(whole or matrix), preparation.condition_bins)
     return Job(matrix, selection, engine, strata)
 
 
@@ -49,12 +49,44 @@ def network_job(
     if variants and selection.min_distance is None:  # alleles of one site exclude each other by construction
         selection = replace(selection, min_distance=1)
     job = scoring_job(matrix, preparation, selection, engine, whole)
-    if job.strata is None and not variants and _depth_confounds(job, whole or matrix):
+    if cause := _why_meaningless(job):
+        warn(cause)
+    elif job.strata is None and not variants and _depth_confounds(job, whole or matrix):
         warn(
             "Samples differ widely in how many features they have, which links any two features that are seen "
             'in the rich ones. Set `condition_on="depth"` to remove that.'
         )
     return job
+
+
+def _why_meaningless(job: Job) -> str | None:
+    n_samples, n_features = job.matrix.shape
+    n_varying = np.count_nonzero(job.scorer.rarity)
+    if n_varying < 2:
+        if not job.scorer.state_counts.any():
+            cause = "every value is missing"
+        elif not job.scorer.state_counts[1:].any():
+            cause = "nothing is present in any sample"
+        elif n_samples == 1 or n_features == 1:
+            cause = f"there is only one {'sample' if n_samples == 1 else 'feature'}"
+        else:
+            cause = f"{'only one' if n_varying else 'none'} of the {n_features:,} features varies between the samples"
+        return f"No pair can be examined: {cause}. Check how the input was read, and any filter."
+    if not job.n_examined():
+        if job.query is not None and not job.scorer.rarity[job.query].any():
+            return "No pair can be examined: the features of `query` are the same in all samples. Choose others."
+        if job.window is None:
+            return "No pair can be examined: the features of one modality are the same in all samples."
+        return (
+            "No pair can be examined: no two features that vary are within the allowed distances. "
+            "Lower `min_distance` (variants at one position need 0), or raise `max_distance`."
+        )
+    if n_samples < _FEWEST_SAMPLES:
+        return (
+            f"There are only {n_samples} samples, too few for any pair to be significant: features agree by chance, "
+            "so a high MI means nothing. Association is measured across a cohort; add its other samples."
+        )
+    return None
 
 
 def _depth_confounds(job: Job, whole: BinaryMatrix) -> bool:

@@ -7,30 +7,28 @@ import numpy as np
 
 from .._engine.job import Job, Strata
 from .._engine.options import Engine, Selection
-from .._engine.pairs import Pairs
 from .._io.outputs import PathLike
 from .._results.archive import read_matrix
 from .._results.shards import features_of_shard, opened_shards, write_shard
+from .._utils.messages import warn
 from .._utils.records import plain_values
 from .background import background
-from .build import BYTES_PER_EDGE, build_network
+from .build import build_network
+from .finding import ByScore, Findings, Share, finder_for
 from .network import Network
 from .options import Refinement
-
-_BYTES_PER_PAIR = 36
 
 
 def compute_shard(job: Job, refinement: Refinement, number: tuple[int, int], path: Path) -> int:
     """``number`` is ``(index, count)``, from 1. Gives the number of pairs kept."""
-    pairs = job.pairs(_BYTES_PER_PAIR, share=(number[0] - 1, number[1]))
-    order = np.lexsort((pairs.target, pairs.source))
-    arrays = {name: column[order] for name, column in pairs._asdict().items()}
+    arrays = finder_for(job, refinement.fdr).find_share(number[0] - 1, number[1])
     if refinement.clr:
         arrays["background"] = background(job, np.r_[features_of_shard(job.matrix, number)])
-    arrays |= {name: array for name, array in (("strata", job.strata), ("query", job.query)) if array is not None}
+    optional = {"strata": job.strata, "odds": job.least_odds, "query": job.query}
+    arrays |= {name: array for name, array in optional.items() if array is not None}
     parameters = {**job.parameters(), **plain_values(vars(refinement))}
     write_shard(path, job.matrix, number, parameters, arrays, [job.strata, job.window.places if job.window else None])
-    return len(order)
+    return len(arrays["score"])
 
 
 def merge_shards(paths: Sequence[PathLike]) -> Network:
@@ -51,12 +49,30 @@ def merge_shards(paths: Sequence[PathLike]) -> Network:
             prune_tolerance=parameters["prune_tolerance"],
             clr=parameters["clr"],
         )
-        strata = Strata(first.array("strata"), {}) if "condition_on" in parameters else None
+        strata = None
+        if "condition_on" in parameters:
+            strata = Strata(first.array("strata"), {}, first.array("odds") if first.has("odds") else None)
         job = Job(read_matrix(archives), selection, Engine(), strata)
-        sink, _ = job.planned_sink(job.layout, BYTES_PER_EDGE)
-        for archive in archives:
-            sink.merge(Pairs(*map(archive.array, Pairs._fields)))
-        backgrounds = np.vstack([archive.array("background") for archive in archives]) if refinement.clr else None
-    network = build_network(job, refinement, sink.pairs(), backgrounds)
-    network.parameters = {**parameters, "n_pairs_examined": network.parameters["n_pairs_examined"]}
+        shares = [archive.array for archive in archives]
+        if first.header["format_version"] == 1:
+            findings = _as_in_version_1(job, refinement.fdr, shares)
+        else:
+            findings = finder_for(job, refinement.fdr).merge(shares)
+        backgrounds = np.vstack([share("background") for share in shares]) if refinement.clr else None
+    network = build_network(job, refinement, findings, backgrounds)
+    network.parameters = {**parameters, **findings.parameters}
     return network
+
+
+def _as_in_version_1(job: Job, fdr: float | None, shares: Sequence[Share]) -> Findings:
+    """Those shards hold the pairs with the most MI, and corrected for the pairs of constant features too."""
+    findings = ByScore(job, job.n_examined(np.arange(job.matrix.shape[1]))).merge(shares)
+    if fdr is None:
+        return findings
+    warn(
+        "These shards are from mi_omics 0.1, which tested only the pairs with the most MI, and let depth make "
+        "features look exclusive. They give the edges of that release. Compute them again to judge every pair."
+    )
+    passes = findings.qvalues <= fdr
+    left_out = {"edges above the false discovery rate": int((~passes).sum())}
+    return Findings(findings.edges.at(passes), findings.qvalues[passes], findings.parameters, left_out)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._engine.job import Strata
+from .._matrix.bits import Bits
 from .._utils.arrays import Array
-from .._utils.messages import listing, warn
+from .._utils.messages import listing, log, warn
 from .._utils.records import plain_values
 
 if TYPE_CHECKING:
@@ -18,7 +20,10 @@ if TYPE_CHECKING:
     from .._utils.types import Labels
 
 DEPTH = "depth"
-_FEW_VALUES = 20  # a column of so few whole numbers holds labels, such as batch numbers
+_LABELS, _BINS = "labels", "bins"
+_FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
+_SMALLEST_USEFUL = 5
+_LEAST_ODDS = 1e-6
 
 
 def column_names(condition_on: Labels, obs: pd.DataFrame) -> list[str] | None:
@@ -26,10 +31,17 @@ def column_names(condition_on: Labels, obs: pd.DataFrame) -> list[str] | None:
     if isinstance(condition_on, str):
         return [condition_on]
     if isinstance(condition_on, list | tuple) and all(isinstance(name, str) for name in condition_on):
-        known = all(name == DEPTH or name in obs.columns for name in condition_on)
-        if known or len(condition_on) != len(obs):
-            return list(dict.fromkeys(map(str, condition_on)))
+        names = list(dict.fromkeys(map(str, condition_on)))
+        choices = {DEPTH, *obs.columns}
+        if len(condition_on) != len(obs) or all(split_reading(name, choices)[0] in choices for name in names):
+            return names
     return None
+
+
+def split_reading(name: str, columns: Collection[str]) -> tuple[str, str | None]:
+    """``"ST:labels"`` and ``"age:bins"`` name a column, and force how it is read."""
+    column, _, reading = name.rpartition(":")
+    return (column, reading) if column and reading in (_LABELS, _BINS) and name not in columns else (name, None)
 
 
 def aligned_labels(labels: Labels, obs: pd.DataFrame) -> pd.Series:
@@ -49,34 +61,112 @@ def aligned_labels(labels: Labels, obs: pd.DataFrame) -> pd.Series:
     return series.astype("category") if series.dtype.kind in "iu" else series
 
 
-def make_strata(condition_on: Labels, obs: pd.DataFrame, depth: Callable[[], Array], bins: int | None) -> Strata:
-    """Numbered in order of first appearance."""
+def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int | None) -> Strata:
+    """Numbered in order of first appearance. ``whole`` has all the features that depth counts."""
     import pandas as pd
 
     names = column_names(condition_on, obs)
     if names is None:
-        columns = {"condition_on": aligned_labels(condition_on, obs)}
+        forced, columns = {}, {"condition_on": aligned_labels(condition_on, obs)}
     else:
-        columns = {name: _column(name, obs, depth) for name in names}
+        forced = dict(split_reading(name, obs.columns) for name in names)
+        columns = {name: _column(name, obs, whole) for name in forced}
     for name, column in columns.items():
         if (unlabelled := column.isna().to_numpy()).any():
             raise ValueError(
                 f"{unlabelled.sum():,} samples have no value for {name!r}: {listing(obs.index[unlabelled])}. "
                 "Give them a label of their own, or leave them out (in an AnnData, with `mask_obs`)."
             )
-    measured = [name for name, column in columns.items() if _is_measurement(name, column, bins)]
+    measured = _measurements(columns, forced, bins)
     n_bins = bins or default_bins(len(obs), len(measured))
-    numbers = np.zeros(len(obs), np.int64)
+    numbers, uses = np.zeros(len(obs), np.int64), []
     for name, column in columns.items():
-        labels = _quantile_bins(column.to_numpy(float), n_bins) if name in measured else pd.factorize(column)[0]
+        labels = _quantile_bins(column.to_numpy(float), n_bins) if name in measured else _label_numbers(name, column)
         numbers = pd.factorize(numbers * (labels.max() + 1) + labels)[0]
+        uses.append(f"{name} as {len(np.unique(labels)):,} {_BINS if name in measured else _LABELS}")
     if (alone := int((np.bincount(numbers) == 1).sum())) > len(obs) / 2:
         warn(
             f"{alone:,} of {len(obs):,} samples are alone in their stratum, where they say nothing about any pair. "
             "Use fewer or coarser columns in `condition_on`."
         )
-    parameters = {"condition_on": names or ["(labels)"], "condition_bins": bins, "n_strata": numbers.max() + 1}
-    return Strata(numbers, plain_values(parameters))
+    log.info("Made %s strata, from %s.", f"{numbers.max() + 1:,}", " and ".join(uses))
+    for name in measured:
+        if name != DEPTH and not forced.get(name) and not bins and _is_whole(columns[name]):
+            log.info("Few samples share a value of %r. If its numbers are names, condition on '%s:labels'.", name, name)
+    parameters = {
+        "condition_on": names or ["(labels)"],
+        "condition_bins": bins,
+        "n_strata": numbers.max() + 1,
+        "strata_from": uses,
+    }
+    return Strata(numbers, plain_values(parameters), _least_odds(whole, numbers) if DEPTH in forced else None)
+
+
+def _measurements(columns: dict[str, pd.Series], forced: dict[str, str | None], bins: int | None) -> list[str]:
+    """The columns to cut into bins.
+
+    Whole numbers may be names, which bins would pool, so they are labels unless that leaves strata too small. If
+    ``bins`` is given and no other column takes it, it is meant for them.
+    """
+    import pandas as pd
+
+    measured: list[str] = []
+    undecided: list[str] = []
+    for name, column in columns.items():
+        if forced.get(name) == _LABELS:
+            continue
+        if column.dtype.kind in "iuf":
+            is_measured = forced.get(name) or name == DEPTH or not _is_whole(column)
+            (measured if is_measured else undecided).append(name)
+        elif forced.get(name):
+            raise ValueError(f"{name!r} holds text or categories, which have no bins. Make it a column of numbers.")
+        else:
+            _warn_of_stray_words(name, column)
+    if bins and not measured:
+        return [name for name in undecided if columns[name].nunique() > bins]
+    labels = np.zeros(1, np.int64)
+    for name in sorted(undecided, key=lambda name: columns[name].nunique()):
+        own = pd.factorize(columns[name])[0]
+        finer = pd.factorize(labels * (own.max() + 1) + own)[0]
+        if own.max() < _FEW_VALUES or np.median(np.bincount(finer)[finer]) >= _SMALLEST_USEFUL:
+            labels = finer
+        else:
+            measured.append(name)
+    return measured
+
+
+def _is_whole(column: pd.Series) -> bool:
+    values = column.to_numpy(float)
+    return bool((values == np.floor(values)).all())
+
+
+def _label_numbers(name: str, column: pd.Series) -> Array:
+    """Labels that differ only in their Unicode form are one."""
+    import pandas as pd
+
+    numbers, distinct = pd.factorize(column)
+    spelled = [unicodedata.normalize("NFC", label) if isinstance(label, str) else label for label in distinct]
+    merged, distinct = pd.factorize(pd.Series(spelled, dtype=object))
+    alike: dict[str, str] = {}
+    for label in distinct:
+        if isinstance(label, str) and (twin := alike.setdefault(label.casefold().strip().rstrip("."), label)) != label:
+            warn(f"{name!r} has both {twin!r} and {label!r}, which are two strata. If they are one, spell them alike.")
+            break
+    return merged[numbers]
+
+
+def _least_odds(whole: Bits, strata: Array) -> Array:
+    """For each stratum of depth, the odds ratio that independent features may have there.
+
+    Depth counts the tested pair too, so among samples of one depth each feature leaves less room for any other:
+    the more so, the less the rest can vary.
+    """
+    sizes = np.bincount(strata)
+    counts = whole.present_by_group(strata).astype(np.int64)
+    variance = (counts * (sizes - counts)).sum(axis=0) / np.maximum(sizes * (sizes - 1), 1)
+    if np.average(variance, weights=sizes) < 1:
+        log.info("With so few features, depth itself makes them exclude each other: a true exclusion will hardly show.")
+    return np.maximum(1 - 1 / np.maximum(variance, 1), _LEAST_ODDS)
 
 
 def default_bins(n_samples: int, n_measurements: int) -> int:
@@ -84,7 +174,7 @@ def default_bins(n_samples: int, n_measurements: int) -> int:
     return max(round(n_samples ** (1 / (n_measurements + 1)) / 2.6), 2)
 
 
-def _column(name: str, obs: pd.DataFrame, depth: Callable[[], Array]) -> pd.Series:
+def _column(name: str, obs: pd.DataFrame, whole: Bits) -> pd.Series:
     import pandas as pd
 
     if name == DEPTH:
@@ -93,26 +183,22 @@ def _column(name: str, obs: pd.DataFrame, depth: Callable[[], Array]) -> pd.Seri
                 "'depth' in `condition_on` is the number of features present in each sample, not your column of "
                 "that name. Rename the column to condition on it."
             )
-        return pd.Series(depth())
+        return pd.Series(whole.depth())
     if name not in obs.columns:
         raise KeyError(f"`condition_on` names {name!r}, but the choices are {listing([DEPTH, *obs.columns], 30)}.")
     return obs[name]
 
 
-def _is_measurement(name: str, column: pd.Series, bins: int | None) -> bool:
-    if column.dtype.kind not in "iuf":
-        import pandas as pd
+def _warn_of_stray_words(name: str, column: pd.Series) -> None:
+    import pandas as pd
 
-        labels = pd.Series(column.unique()).astype(str)
-        words = labels[pd.to_numeric(labels, errors="coerce").isna()]
-        if len(labels) > _FEW_VALUES and 0 < len(words) < len(labels) / 2:
-            warn(
-                f"{name!r} holds mostly numbers, but also {listing(words, 3)}, so each value is a stratum. "
-                "Correct those to get bins."
-            )
-        return False
-    values = np.unique(column.to_numpy(float))
-    return name == DEPTH or len(values) > (bins or _FEW_VALUES) or bool((values % 1).any())
+    labels = pd.Series(column.unique()).astype(str)
+    words = labels[pd.to_numeric(labels, errors="coerce").isna()]
+    if len(labels) > _FEW_VALUES and 0 < len(words) < len(labels) / 2:
+        warn(
+            f"{name!r} holds mostly numbers, but also {listing(words, 3)}, so each value is a stratum. "
+            "Correct those to get bins."
+        )
 
 
 def _quantile_bins(values: Array, n_bins: int) -> Array:

@@ -31,7 +31,7 @@ def large_inputs(settings: Settings) -> str:
         for n in (n_cells // 10, n_cells):
             path = Path(folder, "atlas.h5ad")
             known = _write_atlas(path, n, n_genes)
-            took, before, peak, result = min((_apart(_atlas, path) for _ in range(3)), key=lambda run: run[0])
+            took, before, peak, result = min((apart(_atlas, path) for _ in range(3)), key=lambda run: run[0])
             check(result, known)
             rows.append(
                 [
@@ -42,9 +42,9 @@ def large_inputs(settings: Settings) -> str:
                 ]
             )
     for n in (settings.size(20_000), settings.size(200_000)):
-        took, before, peak, _ = _apart(_variants, n)
+        took, before, peak, _ = apart(_variants, n)
         rows.append([f"2,504 samples x {n:,} variants, `top_k=20`", seconds(took), *_sizes(before, peak), ""])
-    took, before, peak, _ = _apart(_variants, n, mio.network)
+    took, before, peak, _ = apart(_variants, n, mio.network)
     rows.append(["the same as a network, with its tests", seconds(took), *_sizes(before, peak), ""])
     return markdown(
         ["simulated input", "time", "peak memory", "of which the call", "times faster than `D.T @ D` (extrapolated)"],
@@ -56,12 +56,12 @@ def _sizes(before: int, peak: int) -> list[str]:
     return [f"{size / 1e9:.2f} GB" for size in (peak, peak - before)]
 
 
-def _apart(work: Callable[..., Any], *arguments: Any) -> Any:
+def apart(work: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
 
 
-def _measured(call: Callable[[], Any]) -> tuple[float, int, int, Any]:
+def measured(call: Callable[[], Any]) -> tuple[float, int, int, Any]:
     def memory(field: str) -> int:
         return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
@@ -109,7 +109,7 @@ def _atlas(path: Path) -> tuple[float, int, int, Any]:
         mio.tl.mutual_info(adata, top_k=50, n_jobs=THREADS)
         return adata.varp["mutual_info"][:_CHECKED_GENES, :_CHECKED_GENES]
 
-    return _measured(call)
+    return measured(call)
 
 
 def _variants(n_variants: int, function: Callable[..., Any] = mio.mutual_info) -> tuple[float, int, int, None]:
@@ -121,7 +121,7 @@ def _variants(n_variants: int, function: Callable[..., Any] = mio.mutual_info) -
     for start, count in zip(indptr, carriers, strict=False):
         indices[start : start + count] = np.sort(rng.choice(n_samples, count, replace=False))
     X = sp.csc_matrix((np.ones(len(indices), bool), indices, indptr), shape=(n_samples, n_variants))
-    took, before, peak, result = _measured(lambda: function(X, top_k=20, n_jobs=THREADS))
+    took, before, peak, result = measured(lambda: function(X, top_k=20, n_jobs=THREADS))
     if sp.issparse(result):
         check(result, X)
     return took, before, peak, None

@@ -1,6 +1,5 @@
 """The whole public call against the bare matrix product, and what each option adds to it."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -13,11 +12,6 @@ import numpy as np
 
 import mi_omics as mio
 from mi_omics._backends import gather, native
-from mi_omics._engine.options import Engine, Selection
-from mi_omics._network.build import describe_pairs
-from mi_omics._network.options import Preparation
-from mi_omics._network.prepare import scoring_job
-from mi_omics._utils import resources
 from mi_omics._utils.arrays import aligned_zeros
 
 from .harness import NO_DATA, PBMC, THREADS, Settings, as_csr, check, markdown, race, random_binary, seconds
@@ -122,17 +116,6 @@ def cost_of_options(settings: Settings) -> str:
         top_50,
         partial(top_50, query=np.argsort(-adata.X.getnnz(axis=0))[500:505]),
     )
-    with resources.limited(THREADS), warnings.catch_warnings(action="ignore"):
-        for name, condition_on in (("", None), (" by depth", "depth")):
-            job = scoring_job(
-                mio.BinaryMatrix(adata.X > 0), Preparation(condition_on=condition_on), Selection(top_k=20), Engine()
-            )
-            source, target = (np.int64(end) for end in job.pairs()[:2])
-            compare(
-                f"PBMC 3k network{name}: MI alone, and tables and tests alone",
-                job.pairs,
-                partial(describe_pairs, job, source, target),
-            )
     return markdown(["option", "without", "with", "ratio"], rows)
 
 

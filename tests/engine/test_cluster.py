@@ -8,6 +8,8 @@ from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
 from mi_omics._engine import cluster
+from mi_omics._network import finding
+from mi_omics._stats.fdr import search
 from tests.oracles import random_matrix
 
 distributed = pytest.importorskip("distributed")
@@ -42,6 +44,19 @@ def matrix():
 )
 def test_a_cluster_gives_the_local_result(client, matrix, options):
     assert (mio.mutual_info(matrix, client=client, **options) != mio.mutual_info(matrix, **options)).sum() == 0
+
+
+@pytest.mark.parametrize("most_held", [0, 10**6])
+def test_the_workers_screen_and_test_and_give_the_local_network(client, monkeypatch, most_held):
+    X = np.random.default_rng(0).logistic(size=(300, 400)) < np.repeat(np.eye(4), 75, axis=0).repeat(100, axis=1) * 2
+    options = {"fdr": 0.05, "top_k": 3, "condition_on": "depth"}
+    monkeypatch.setattr(finding, "_MOST_HELD", most_held)
+    local = mio.network(X, **options)
+    monkeypatch.setattr(search.Search, "examine", None)  # in this process only
+    network = mio.network(X, client=client, **options)
+    assert_frame_equal(network.edges, local.edges, check_exact=True)
+    assert network.parameters == local.parameters
+    assert network.parameters["qvalues_are_bounds"] == (most_held == 0)
 
 
 def test_the_command_line_takes_a_scheduler(client, cli, example_data):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mi_omics as mio
-from tests.oracles import definition_mi, pair_mi, random_matrix, select
+from tests.oracles import definition_mi, dense, pair_log_pvalue, pair_mi, random_matrix, select
 
 COLUMNS = "source target mi nmi phi npmi n11 n10 n01 n00 expected pvalue qvalue neg_log10_pvalue".split()
 
@@ -45,11 +45,12 @@ def test_edges_are_the_pairs_of_mutual_info():
 def test_qvalues_are_over_all_pairs_examined():
     X = random_matrix(np.random.default_rng(2), 150, 40)
     everything = mio.network(X, top_k=None).edges
-    padded = np.append(everything["pvalue"], np.ones(40 * 39 // 2 - len(everything)))
+    n = np.count_nonzero(X.std(axis=0))
+    padded = np.append(everything["pvalue"], np.ones(n * (n - 1) // 2 - len(everything)))
     assert_allclose(everything["qvalue"], stats.false_discovery_control(padded)[: len(everything)], rtol=1e-12)
     few = mio.network(X, top_k=1).edges.merge(everything, on=["source", "target"])
     assert (few["qvalue_x"] >= few["qvalue_y"]).all()
-    assert mio.network(X, query=[0, 1]).parameters["n_pairs_examined"] == 39 + 38
+    assert mio.network(X, query=np.flatnonzero(X.std(axis=0))[:2]).parameters["n_pairs_examined"] == (n - 1) + (n - 2)
     significant = mio.network(X, top_k=None, fdr=0.05).edges
     pd.testing.assert_frame_equal(significant, everything[everything["qvalue"] <= 0.05].reset_index(drop=True))
 
@@ -76,7 +77,7 @@ def test_pairs_seen_together_too_seldom_make_room_for_others():
 
 def test_alleles_of_one_site_are_not_linked():
     var = pd.DataFrame({"chrom": ["1", "1", "1", "2"], "pos": [5, 5, 9, 5], "alt": "A"})
-    network = mio.network(mio.BinaryMatrix(np.tile([[1], [0]], 4), var=var))
+    network = mio.network(mio.BinaryMatrix(np.tile([[1], [0]], (4, 4)), var=var))
     assert network.parameters["n_pairs_examined"] == len(network.edges) == 5
     assert_array_equal(network.edges["distance"], [4, np.nan, 4, np.nan, np.nan])
 
@@ -120,18 +121,57 @@ def test_multi_state_edges():
     )
     edges = mio.network(X, categorical=True).edges.set_index(["source", "target"])
     assert list(edges.columns) == ["mi", "nmi", "phi", "n", "pvalue", "qvalue", "neg_log10_pvalue"]
-    test = stats.chi2_contingency(pd.crosstab(X[:, 0], X[:, 1]), lambda_="log-likelihood")
-    assert edges.loc[("0", "1"), "pvalue"] == pytest.approx(test.pvalue)
+    for (i, j), edge in edges.iterrows():
+        expected = pair_log_pvalue(*X[:, [int(i), int(j)]].T, ordered=False)
+        assert edge["neg_log10_pvalue"] == pytest.approx(-expected / np.log(10), abs=1e-9)
     assert edges.loc[("0", "1"), "phi"] == pytest.approx(np.corrcoef(X[:, :2].T)[0, 1])
-    half = 3000 * np.log(2) * edges.loc[("0", "2"), "mi"]  # with 4 degrees of freedom the tail has a closed form
-    assert edges.loc[("0", "2"), "neg_log10_pvalue"] == pytest.approx((half - np.log1p(half)) / np.log(10))
-    assert edges.loc[("0", "3"), ["pvalue", "qvalue"]].isna().all()
-    with pytest.warns(UserWarning, match="dropped 3 edges whose tables are too thin"):
-        assert len(mio.network(X, categorical=True, fdr=0.05).edges) == 3
+    assert len(mio.network(X, categorical=True, fdr=0.05).edges) == 3
+
+
+def test_dosages_are_cut_only_in_their_order(example_data):
+    dosages = mio.read_vcf(example_data / "cohort.vcf.gz", encoding="dosage", region="1:1-20000")
+    X = dense(dosages)
+    edges = mio.network(dosages, top_k=1).edges
+    columns = zip(*(dosages.var.index.get_indexer(edges[end]) for end in ("source", "target")), strict=True)
+    assert_allclose(edges["pvalue"], np.exp([pair_log_pvalue(X[:, i], X[:, j]) for i, j in columns]), rtol=1e-8)
+
+
+def test_categories_that_agree_in_no_order_are_found():
+    x = np.arange(300) % 5
+    y = np.where(np.arange(300) < 90, np.array([2, 4, 0, 3, 1])[x], np.random.default_rng(0).integers(5, size=300))
+    assert mio.network(np.column_stack([x, y]), categorical=True).edges["pvalue"][0] < 1e-3
+
+
+def test_rsids_follow_the_other_columns():
+    var = pd.DataFrame({"chrom": "1", "pos": [5, 9], "alt": "A", "rsid": ["rs7", ""]})
+    edges = mio.network(mio.BinaryMatrix(np.tile([[1], [0]], (4, 2)), var=var)).edges
+    assert edges.iloc[0, -3:].to_dict() == {"distance": 4, "source_rsid": "rs7", "target_rsid": ""}
+
+
+VARYING = np.tile([[1, 1, 0], [0, 0, 0]], (5, 1))
+
+
+@pytest.mark.parametrize(
+    ("X", "options", "cause"),
+    [
+        (VARYING[:2], {}, "only 2 samples"),
+        (VARYING[:1], {}, "only one sample"),
+        (VARYING[:, 1:], {}, "only one of the 2 features varies"),
+        (VARYING * 0, {}, "nothing is present"),
+        (VARYING * np.nan, {}, "every value is missing"),
+        (VARYING, {"query": 2}, "features of `query` are the same"),
+        (VARYING, {"max_distance": 3}, "raise `max_distance`"),
+    ],
+)
+def test_a_meaningless_network_says_why(X, options, cause):
+    var = pd.DataFrame({"chrom": "1", "pos": 10 * np.arange(1, X.shape[1] + 1)})
+    with pytest.warns(UserWarning, match=cause):
+        mio.network(mio.BinaryMatrix(X, var=var), **options)
 
 
 def test_no_edges_is_a_valid_network():
-    network = mio.network(np.ones((5, 3)), prune="aracne", clr=True, fdr=0.1)
+    with pytest.warns(UserWarning, match="none of the 3 features varies"):
+        network = mio.network(np.ones((5, 3)), prune="aracne", clr=True, fdr=0.1)
     assert list(network.edges.columns) == [*COLUMNS, "clr"]
     assert network.find_modules().isna().all()
     assert network.to_networkx().number_of_nodes() == 3

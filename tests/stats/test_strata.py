@@ -64,3 +64,36 @@ def test_a_measurement_spoilt_by_a_word_is_warned_of():
     with pytest.warns(UserWarning, match="mostly numbers, but also 'unknown'"):
         network = mio.network(X, condition_on=["unknown", *map(str, np.arange(399) % 40)])
     assert network.parameters["n_strata"] == 41
+
+
+@pytest.mark.parametrize(
+    ("options", "uses"),
+    [
+        ({"condition_on": "donor"}, ["donor as 40 labels"]),
+        ({"condition_on": "donor:bins"}, ["donor as 8 bins"]),
+        ({"condition_on": "donor", "condition_bins": 5}, ["donor as 5 bins"]),
+        ({"condition_on": ["donor", "age"], "condition_bins": 2}, ["donor as 40 labels", "age as 2 bins"]),
+        ({"condition_on": "pair"}, ["pair as 8 bins"]),
+        ({"condition_on": "pair:labels"}, ["pair as 200 labels"]),
+        ({"condition_on": "a:bins"}, ["a:bins as 2 labels"]),
+    ],
+)
+def test_whole_numbers_are_labels_unless_few_samples_share_one(options, uses, caplog):
+    obs = OBS.assign(donor=np.arange(400) % 40, pair=np.arange(400) // 2, **{"a:bins": OBS.batch})
+    with caplog.at_level("INFO", "mi_omics"):
+        parameters = mio.network(mio.BinaryMatrix(X, obs=obs), **options).parameters
+    assert parameters["strata_from"] == uses
+    assert f"Made {parameters['n_strata']} strata, from {' and '.join(uses)}." in caplog.text
+    assert ("'pair:labels'" in caplog.text) == (options["condition_on"] == "pair")
+
+
+def test_text_cannot_be_forced_into_bins():
+    with pytest.raises(ValueError, match="'batch' holds text"):
+        mio.network(MATRIX, condition_on="batch:bins")
+
+
+def test_unicode_forms_are_one_label_and_other_near_twins_are_warned_of():
+    labels = np.where(OBS.batch == "a", "tea", ["caf\u00e9", "cafe\u0301"] * 200)
+    assert_array_equal(mio.mutual_info(X, condition_on=labels), mio.mutual_info(MATRIX, condition_on="batch"))
+    with pytest.warns(UserWarning, match="'Tea.'"):
+        assert mio.network(X, condition_on=[*labels[:-2], "Tea.", "Tea."]).parameters["n_strata"] == 3

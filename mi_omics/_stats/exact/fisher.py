@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._kernels.jit import kernel, routine, step
-from .._utils.arrays import Array
+from ..._kernels.jit import kernel, routine, step
+from ..._utils.arrays import Array
 
 NEGLIGIBLE = 1e-16
 
@@ -46,15 +46,8 @@ def odds_of_next(x: int, a: int, b: int, n: int) -> float:
     return (a - x) * np.float64(b - x) / ((x + 1) * np.float64(n - a - b + x + 1))
 
 
-@kernel
-def log_pvalues(x: Array, a: Array, b: Array, n: Array, log_factorials: Array, out: Array) -> None:
-    """Test each table."""
-    for pair in range(len(out)):
-        out[pair] = _log_pvalue(x[pair], a[pair], b[pair], n[pair], log_factorials)
-
-
-@step
-def _log_pvalue(x: int, a: int, b: int, n: int, log_factorials: Array) -> float:
+@routine
+def log_pvalue(x: int, a: int, b: int, n: int, log_factorials: Array) -> float:
     """Sum the observed tail, and the other from where it is no more probable."""
     if x < (a + 1) * (b + 1) // (n + 2):  # swap the second feature's states, so that x is in the upper tail
         x, b = a - x, n - b

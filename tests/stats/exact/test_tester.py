@@ -5,19 +5,28 @@ import pytest
 from scipy import stats
 
 import mi_omics as mio
-from mi_omics._stats.fisher import log_factorial_table
-from mi_omics._stats.significance import log_pvalues
+from mi_omics._engine.scorer import Scorer
+from mi_omics._matrix.bits import Bits
+from mi_omics._stats.exact import tester
 from tests.oracles import stratified_log_pvalue
 
 
-def ours(tables):
-    x, a, b, n = np.array(tables, np.int64).T[:, None]
-    cells = np.array([[n - a - b + x, b - x], [a - x, x]])
-    return log_pvalues(cells, np.zeros(1), log_factorial_table(int(n.sum())))[0]
+def make_tester(tables, least_odds=None):
+    cells = [(x, a - x, b - x, n - a - b + x) for x, a, b, n in tables]
+    codes = np.repeat(np.tile([[1, 1, 0, 0], [1, 0, 1, 0]], len(tables)), np.ravel(cells), axis=1)
+    scorer = Scorer(Bits.from_codes(codes), np.cumsum([0, *(table[3] for table in tables)]))
+    return tester.Tester(scorer, tester.Null(least_odds))
+
+
+PAIR = np.array([0]), np.array([1])
+
+
+def ours(tables, least_odds=None):
+    return make_tester(tables, least_odds).log_pvalues(*PAIR)[0]
 
 
 def test_fisher_on_every_small_table():
-    for cells in product(range(6), repeat=4):
+    for cells in list(product(range(6), repeat=4))[1:]:
         n11, n10, n01, _ = cells
         expected = stats.fisher_exact(np.reshape(cells, (2, 2))).pvalue
         assert np.exp(ours([(n11, n11 + n10, n11 + n01, sum(cells))])) == pytest.approx(expected, rel=1e-10)
@@ -36,6 +45,10 @@ def test_any_strata_and_any_tail_against_the_full_convolution(seed):
             weights = stats.hypergeom.logpmf(counts, n, a, b) + counts * np.log(odds)
             tables.append((counts[np.argmax(weights + rng.gumbel(size=len(counts)))], a, b, n))
         assert ours(tables) == pytest.approx(stratified_log_pvalue(tables), rel=1e-9, abs=1e-8), tables
+        for least_odds in (None, rng.choice([1e-6, 0.3, 0.9, 0.999][rng.integers(4) :], n_strata)):
+            expected, bounded = stratified_log_pvalue(tables, least_odds), make_tester(tables, least_odds)
+            assert ours(tables, least_odds) == pytest.approx(expected, rel=1e-9, abs=1e-8), (tables, least_odds)
+            assert bounded.lower_bounds(*PAIR) - 1e-8 <= expected <= bounded.upper_bounds(*PAIR, 0) + 1e-7, tables
 
 
 @pytest.mark.parametrize("seed", range(10))

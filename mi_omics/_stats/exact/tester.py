@@ -1,0 +1,182 @@
+"""The exact p-value of any pair of a matrix.
+
+Every test is of 2x2 tables. With more than two states, a *cut* divides a feature's states in two. Each cut
+of one feature is tested against each of the other, and the least p-value is multiplied by their number.
+"""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine.scorer import Scorer
+from ..._kernels.jit import kernel, routine, step
+from ..._kernels.planes import count_both
+from ..._utils import resources
+from ..._utils.arrays import Array, read_only
+from . import convolved, fisher, tilted
+from .bounds import log_lower_bound, log_upper_bound
+
+_LOG_SMALLEST = -600.0  # plain convolution underflows not far below
+_QUICK_VARIANCE = 16.0  # the exact test of a count that varies so little takes a microsecond or two
+
+
+class Null(NamedTuple):
+    """What a test needs to know besides the bits."""
+
+    least_odds: Array | None = None
+    """For each stratum, the odds ratio that conditioning itself may bring about. An exclusion must go below it."""
+    is_ordered: bool = True
+    """Whether the states are amounts, and not categories."""
+
+
+class Cut(NamedTuple):
+    """The samples on one side of a cut, for every feature."""
+
+    plane: Array
+    ones: Array
+    """Their number, as ``uint32[feature, stratum]``."""
+
+
+class Tester:
+    """A matrix's cuts and strata, which give the p-value of any of its pairs."""
+
+    def __init__(self, scorer: Scorer, null: Null) -> None:
+        self.scorer, self.null = scorer, null
+        bits = scorer.bits
+        planes = [Cut(plane, ones) for plane, ones in zip(bits.planes, scorer.ones_by_feature, strict=True)]
+        self.cuts = _cuts(planes[: len(bits.states)], null.is_ordered)
+        self.gaps = planes[-1]  # read only for features that have gaps
+        taken = np.count_nonzero(scorer.state_counts, axis=0)
+        self._log_n_cuts = np.log((taken - 1 if null.is_ordered else 2 * taken - 3).clip(1))
+        self._odds = read_only(np.ones(len(scorer.bounds) - 1) if null.least_odds is None else null.least_odds)
+        self.log_factorials = read_only(fisher.log_factorial_table(bits.n_samples))
+
+    @property
+    def pairs_at_once(self) -> int:
+        """Enough to repay a call, and few enough to share among threads and to notice Ctrl-C."""
+        return max(2**16 // (len(self._odds) * len(self.cuts) ** 2), 256)
+
+    def log_pvalues(self, source: Array, target: Array, log_limit: float = 0.0) -> Array:
+        """Natural logarithms. A pair that is sure to be above the limit may get 0."""
+        return self._least(source, target, log_limit, exact_up_to=math.inf, lower=False)
+
+    def upper_bounds(self, source: Array, target: Array, log_limit: float) -> Array:
+        """At least ``log_pvalues``, and far quicker for common features."""
+        return self._least(source, target, log_limit, exact_up_to=_QUICK_VARIANCE, lower=False)
+
+    def lower_bounds(self, source: Array, target: Array) -> Array:
+        return self._least(source, target, 0.0, exact_up_to=0.0, lower=True)
+
+    def _least(self, source: Array, target: Array, log_limit: float, *, exact_up_to: float, lower: bool) -> Array:
+        scorer, n_strata = self.scorer, len(self._odds)
+        ends = read_only(source.astype(np.int64)), read_only(target.astype(np.int64))
+        known = self.gaps, read_only(scorer.has_gaps), scorer.bounds, self._odds, self.log_factorials
+        work = np.empty((n_strata, 4), np.int64), np.empty(n_strata), convolved.buffers_for(scorer.bits.n_samples)
+        least = np.zeros(len(source))
+        for a, b in product(self.cuts, self.cuts):
+            _test_pairs(a, b, *ends, *known, float(log_limit), exact_up_to, lower, *work, least)
+        if len(self.cuts) > 1:
+            least = np.minimum(least + (self._log_n_cuts[source] + self._log_n_cuts[target]), 0)
+        return least
+
+
+def _cuts(states: list[Cut], is_ordered: bool) -> list[Cut]:
+    """For amounts, each "at least this state". For categories, also each state against the rest."""
+    resources.current().require(
+        {"the cuts between states": (len(states) - 1) * states[0].plane.nbytes}, "Use fewer states"
+    )
+    cuts = states[-1:]
+    for state in reversed(states[:-1]):
+        cuts.append(Cut(read_only(cuts[-1].plane | state.plane), read_only(cuts[-1].ones + state.ones)))
+    return cuts if is_ordered else cuts + states[:-1]
+
+
+@kernel
+def _test_pairs(
+    a: Cut,
+    b: Cut,
+    source: Array,
+    target: Array,
+    gaps: Cut,
+    has_gaps: Array,
+    bounds: Array,
+    least_odds: Array,
+    logs: Array,
+    log_limit: float,
+    exact_up_to: float,
+    lower: bool,
+    tables: Array,
+    odds: Array,
+    buffers: Array,
+    least: Array,
+) -> None:
+    """Lower ``least`` to each pair's log p. Over strata, a variance above ``exact_up_to`` gets an upper bound."""
+    for pair in range(len(least)):
+        i, j = source[pair], target[pair]
+        count = _tabulate(a, i, b, j, gaps, has_gaps[i] or has_gaps[j], bounds, least_odds, tables, odds)
+        if count:
+            found = _test(tables[:count], odds[:count], logs, log_limit, exact_up_to, lower, buffers)
+            least[pair] = min(least[pair], found)
+
+
+@step
+def _tabulate(
+    a: Cut, i: int, b: Cut, j: int, gaps: Cut, gappy: bool, bounds: Array, least_odds: Array, tables: Array, odds: Array
+) -> int:
+    """Write ``(a, b, n, x)`` and the odds for the strata in which both features vary, and give their number."""
+    count, a_ones, b_ones, a_bits, b_bits = 0, a.ones[i], b.ones[j], a.plane[i], b.plane[j]
+    for z in range(len(a_ones)):
+        if min(a_ones[z], b_ones[z]):
+            start, stop = bounds[z], bounds[z + 1]
+            in_a, in_b, n = np.int64(a_ones[z]), np.int64(b_ones[z]), stop - start
+            if gappy:
+                in_a -= count_both(a_bits, gaps.plane[j], start, stop)
+                in_b -= count_both(b_bits, gaps.plane[i], start, stop)
+                n += count_both(gaps.plane[i], gaps.plane[j], start, stop) - gaps.ones[i, z] - gaps.ones[j, z]
+            if 0 < in_a < n and 0 < in_b < n:
+                row = tables[np.uint64(count)]
+                row[0], row[1], row[2], row[3] = in_a, in_b, n, count_both(a_bits, b_bits, start, stop)
+                odds[np.uint64(count)] = least_odds[z]
+                count += 1
+    return count
+
+
+@routine
+def _test(
+    tables: Array, odds: Array, logs: Array, log_limit: float, exact_up_to: float, lower: bool, buffers: Array
+) -> float:
+    """One pair's log p, by the quickest method that serves. It changes the tables and the odds."""
+    observed = a_total = b_total = n_total = 0
+    mean = variance = shift = 0.0
+    for z in range(len(tables)):
+        a, b, n = tables[z, 0], tables[z, 1], tables[z, 2]
+        expected = np.float64(a) * b / n
+        spread = expected * (np.float64(n - a) * (n - b) / (n * (n - 1.0)))
+        mean, variance, shift = mean + expected, variance + spread, shift + spread * (1 / odds[z] - 1)
+        observed, a_total, b_total, n_total = observed + tables[z, 3], a_total + a, b_total + b, n_total + n
+    is_deficit, excess = observed < mean, abs(observed - mean)
+    grows = min(a_total, b_total) - mean if is_deficit else mean + min(n_total - a_total - b_total, 0)
+    least = log_lower_bound(excess, grows, variance)
+    if least == -math.inf:  # the sum is at least as probable as these very tables
+        least = -1e-6
+        for z in range(len(tables)):
+            least += fisher.log_probability(tables[z, 3], tables[z, 0], tables[z, 1], tables[z, 2], logs)
+    if lower or least > log_limit:
+        return least if lower else 0.0
+    if variance > exact_up_to and len(tables) > 1:
+        return log_upper_bound(excess, variance, shift if is_deficit else 0.0)
+
+    span = 0
+    for z in range(len(tables)):  # swapping the second feature's states turns a deficit into an excess
+        a, b, n = tables[z, 0], tables[z, 1], tables[z, 2]
+        tables[z, 1], odds[z] = (n - b, 1 / odds[z]) if is_deficit else (b, 1.0)
+        span += min(min(a, b), n - max(a, b))
+    observed = a_total - observed if is_deficit else observed
+    if len(tables) == 1 and odds[0] == 1:
+        return fisher.log_pvalue(observed, tables[0, 0], tables[0, 1], tables[0, 2], logs)
+    if least > (_LOG_SMALLEST if span < convolved.SHORT_RANGE else convolved.WIDEST_LOG):
+        tie = math.exp(fisher.tie_margin(logs))
+        return convolved.log_pvalue(observed, tables, odds, 1e-12 * math.exp(least), tie, buffers)
+    return tilted.log_pvalue(observed, tables, odds, logs, buffers)

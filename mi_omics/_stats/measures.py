@@ -1,0 +1,122 @@
+"""MI and its relatives for listed pairs, from their contingency tables within strata."""
+
+import numpy as np
+
+from .._engine.scorer import Scorer
+from .._kernels.jit import kernel, step
+from .._kernels.planes import count_both
+from .._utils.arrays import Array, read_only
+
+_SHARED, _N, _COVARIANCE, _ENTROPIES, _VARIANCES, _SUMS, _PRODUCTS, _EXPECTED = 0, 1, 2, 3, 5, 7, 9, 10
+"""Columns of a pair's sums over strata. The three that are plural have one for each feature."""
+
+
+def pair_measures(scorer: Scorer, source: Array, target: Array) -> dict[str, Array]:
+    """The edge columns before the tests. They use the scorer's table, so MI equals the score that was ranked."""
+    sums = _sums(scorer, source, target, in_full=True)
+    n = np.maximum(sums[_N], 1)
+    columns = {
+        "mi": sums[_SHARED] * (scorer.bits.n_samples / n),
+        "nmi": _ratio(sums[_SHARED], np.minimum(sums[_ENTROPIES], sums[_ENTROPIES + 1])).clip(0, 1),
+        "phi": _ratio(sums[_COVARIANCE], np.sqrt(sums[_VARIANCES] * sums[_VARIANCES + 1])).clip(-1, 1),
+    }
+    if scorer.bits.n_states > 2:
+        return columns | {"n": n.astype(np.int64)}
+    size, a, b, n11 = sums[[_N, _SUMS, _SUMS + 1, _PRODUCTS]].astype(np.int64)
+    expected = sums[_EXPECTED].copy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        npmi = np.where(n11 > 0, np.log(n11 / expected) / np.log(n / n11), -1.0).clip(-1, 1)
+    counts = {"n11": n11, "n10": a - n11, "n01": b - n11, "n00": size - a - b + n11}
+    return columns | {"npmi": npmi, **counts, "expected": expected}
+
+
+def pair_scores(scorer: Scorer, source: Array, target: Array) -> Array:
+    """What the scorer would give these pairs in a tile: float32 MI, or 0 for the wrong sign or too little overlap."""
+    sums = _sums(scorer, source, target, in_full=False)
+    wanted = (sums[_SHARED] > scorer.noise) & (sums[_N] >= scorer.min_overlap)
+    if scorer.sign:
+        wanted &= scorer.sign * sums[_COVARIANCE] > 0
+    return (wanted * sums[_SHARED] * (scorer.bits.n_samples / np.maximum(sums[_N], 1))).astype(np.float32)
+
+
+def _sums(scorer: Scorer, source: Array, target: Array, *, in_full: bool) -> Array:
+    planes, sums = scorer.bits.planes, np.zeros((len(source), _EXPECTED + 1))
+    ends = read_only(source.astype(np.int64)), read_only(target.astype(np.int64))
+    margins = scorer.ones_by_feature, read_only(scorer.has_gaps), scorer.bounds
+    cells = np.empty((len(planes) + 1, len(planes) + 1), np.int64)
+    _sum_tables(planes, tuple(range(scorer.bits.n_states)), *ends, *margins, scorer.table, in_full, cells, sums)
+    return sums.T
+
+
+@kernel
+def _sum_tables(
+    planes: tuple[Array, ...],
+    states: tuple[int, ...],
+    source: Array,
+    target: Array,
+    ones: Array,
+    has_gaps: Array,
+    bounds: Array,
+    table: Array,
+    in_full: bool,
+    cells: Array,
+    sums: Array,
+) -> None:
+    """Add up each pair's strata. Unless ``in_full``, skip those that add nothing to MI and the covariance."""
+    for pair in range(len(source)):
+        i, j, out = np.uint64(source[pair]), np.uint64(target[pair]), sums[pair]
+        may_skip, skipped = not (in_full or has_gaps[i] or has_gaps[j]), 0
+        for z in range(ones.shape[2]):
+            a = b = 0
+            for s in range(len(planes)):
+                a, b = a + ones[s, i, z], b + ones[s, j, z]
+            if may_skip and not min(a, b):
+                skipped += bounds[z + 1] - bounds[z]
+                continue
+            # State 0 comes first, and missing values last, as one more state.
+            cells[0, 0] = bounds[z + 1] - bounds[z] - a - b
+            for s in range(len(planes)):
+                cells[s + 1, 0], cells[0, s + 1] = ones[s, i, z], ones[s, j, z]
+            for s in range(len(planes)):
+                for t in range(len(planes)):
+                    both = 0
+                    if min(ones[s, i, z], ones[t, j, z]):
+                        both = count_both(planes[s][i], planes[t][j], bounds[z], bounds[z + 1])
+                    cells[s + 1, t + 1] = both
+                    cells[s + 1, 0] -= both
+                    cells[0, t + 1] -= both
+                    cells[0, 0] += both
+            _add_table(cells, len(states), table, out)
+        out[_N] += skipped
+
+
+@step
+def _add_table(cells: Array, n_states: int, table: Array, out: Array) -> None:
+    """Add one stratum's table to a pair's sums. Variances are of the state numbers, times the samples."""
+    n = a_sum = b_sum = a_squares = b_squares = products = 0
+    joint = a_terms = b_terms = 0.0
+    for s in range(n_states):
+        a = b = 0
+        for t in range(n_states):
+            a, b, products = a + cells[s, t], b + cells[t, s], products + s * t * cells[s, t]
+            joint += table[np.uint64(cells[s, t])]
+        a_terms, b_terms = a_terms + table[np.uint64(a)], b_terms + table[np.uint64(b)]
+        n, a_sum, b_sum = n + a, a_sum + s * a, b_sum + s * b
+        a_squares, b_squares = a_squares + s * s * a, b_squares + s * s * b
+    whole, size = table[np.uint64(n)], np.float64(max(n, 1))
+    out[_SHARED] += (whole - a_terms) + (joint - b_terms)
+    out[_N] += n
+    out[_COVARIANCE] += (products * size - np.float64(a_sum) * b_sum) / size
+    out[_ENTROPIES] += whole - a_terms
+    out[_ENTROPIES + 1] += whole - b_terms
+    out[_VARIANCES] += (a_squares * size - np.float64(a_sum) * a_sum) / size
+    out[_VARIANCES + 1] += (b_squares * size - np.float64(b_sum) * b_sum) / size
+    out[_SUMS] += a_sum
+    out[_SUMS + 1] += b_sum
+    out[_PRODUCTS] += products
+    out[_EXPECTED] += np.float64(a_sum) * b_sum / size
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """0 where there is nothing to divide by."""
+    return top / np.where(bottom > 0, bottom, np.inf)
