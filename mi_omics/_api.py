@@ -14,6 +14,7 @@ from ._utils.docstrings import documented
 if TYPE_CHECKING:
     from distributed import Client
 
+    from ._io.outputs import PathLike
     from ._network.network import Network
     from ._utils.arrays import Array
     from ._utils.types import BackendName, Features, Labels, Pruning, Sign, Sparse, Values
@@ -81,6 +82,8 @@ def network(
     max_distance: int | None = None,
     condition_on: Labels | None = None,
     condition_bins: int | None = None,
+    tree: PathLike | None = None,
+    collapse: bool = False,
     min_overlap: int | None = None,
     fdr: float | None = None,
     prune: Pruning | None = None,
@@ -114,7 +117,7 @@ def network(
     """
     from ._network.build import build_network
 
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
     selection = Selection(
         top_k=top_k,
         min_mi=min_mi,

@@ -14,7 +14,7 @@ from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS
 from .._io.outputs import Outputs
 from .._network.options import Preparation, Refinement
 from .._utils.messages import log
-from .conditioning import labelled_samples
+from .conditioning import labelled_samples, samples_on_tree
 from .destinations import Destinations
 from .options import OUTPUT, PAIRS
 from .reading import input_copier, read_input, report_input, typed_flags
@@ -23,12 +23,13 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from .._engine.job import Job
+    from .._network.prepare import NetworkJob
     from .._results.writers import CopyInput
 
 _DEFAULT_TOP_K = 20
 _EXTRA_OUTPUTS = {str(option.name) for option in OUTPUT} - {"output"}
 _EDGES_ONLY = {str(option.name) for option in PAIRS} - {"condition_on", "condition_bins", "drop_unlabelled"}
-_OTHER_INPUTS = ("metadata", "samples", "group_by", "vocabulary", "stop_words")
+_OTHER_INPUTS = ("metadata", "samples", "group_by", "vocabulary", "stop_words", "tree")
 
 
 def analyse(kind: str, arguments: Mapping[str, Any]) -> None:
@@ -43,19 +44,25 @@ def analyse(kind: str, arguments: Mapping[str, Any]) -> None:
         if arguments["condition_on"]:
             matrix, columns = labelled_samples(matrix, arguments["condition_on"], arguments["drop_unlabelled"])
             preparation = replace(preparation, condition_on=columns)
+        if arguments["drop_unlabelled"] and arguments["tree"] not in (None, "infer"):
+            from .._stats.lineage.option import load_tree
+
+            tree = load_tree(arguments["tree"])
+            matrix, preparation = samples_on_tree(matrix, tree), replace(preparation, tree=tree)
         report_input(matrix)
 
         from .._network.build import build_network
         from .._network.prepare import network_job, scoring_job
 
-        prepare = scoring_job if arguments["matrix"] else network_job
-        job = prepare(matrix, preparation, selection, _engine(arguments, client))
+        options = preparation, selection, _engine(arguments, client)
         if arguments["matrix"]:
-            _write_matrix(job, destinations, input_copier(kind, arguments))
+            _write_matrix(scoring_job(matrix, *options), destinations, input_copier(kind, arguments))
         elif shard:
-            _write_shard(job, refinement, shard, destinations.output)
+            _write_shard(network_job(matrix, *options), refinement, shard, destinations.output)
         else:
-            destinations.deliver(build_network(job, refinement), input_copier(kind, arguments))
+            destinations.deliver(
+                build_network(network_job(matrix, *options), refinement), input_copier(kind, arguments)
+            )
 
 
 def pack(kind: str, arguments: Mapping[str, Any]) -> None:
@@ -86,7 +93,12 @@ def merge(arguments: Mapping[str, Any]) -> None:
 
 
 def _preparation(arguments: Mapping[str, Any]) -> Preparation:
-    return Preparation(condition_on=arguments["condition_on"], condition_bins=arguments["condition_bins"])
+    return Preparation(
+        condition_on=arguments["condition_on"],
+        condition_bins=arguments["condition_bins"],
+        tree=arguments["tree"],
+        collapse=arguments["collapse"],
+    )
 
 
 def _selection(arguments: Mapping[str, Any]) -> Selection:
@@ -129,6 +141,8 @@ def _destinations(arguments: Mapping[str, Any]) -> Destinations:
         resolution=arguments["resolution"],
         plot=arguments["plot"],
         plot_kind=arguments["plot_kind"],
+        save_tree=arguments["save_tree"],
+        save_strata=arguments["save_strata"],
     )
 
 
@@ -149,8 +163,11 @@ def _refuse_combinations(arguments: Mapping[str, Any]) -> None:
     for name, others, reason in clashes:
         if arguments[name] and (given := typed_flags(others)):
             raise click.UsageError(f"{reason}, so {given} cannot apply. Leave one of them out.")
-    if arguments["drop_unlabelled"] and not arguments["condition_on"]:
-        raise click.UsageError("--drop-unlabelled has no effect without --condition-on.")
+    if arguments["drop_unlabelled"] and not (arguments["condition_on"] or arguments["tree"]):
+        raise click.UsageError("--drop-unlabelled has no effect without --condition-on or --tree.")
+    for name, needed in (("save_tree", "tree"), ("save_strata", "condition_on")):
+        if arguments[name] and not arguments[needed]:
+            raise ValueError(f"`{name}` has no effect without `{needed}`.")
 
 
 @contextmanager
@@ -182,7 +199,7 @@ def _write_matrix(job: Job, destinations: Destinations, copy_input: CopyInput | 
     log.info("Wrote the %s x %s matrix to %s.", *(f"{size:,}" for size in values.shape), destinations.output_name)
 
 
-def _write_shard(job: Job, refinement: Refinement, shard: tuple[int, int], path: str) -> None:
+def _write_shard(job: NetworkJob, refinement: Refinement, shard: tuple[int, int], path: str) -> None:
     from .._network.sharding import compute_shard
 
     with Outputs() as outputs:

@@ -30,6 +30,8 @@ class Destinations:
     resolution: float | None = None
     plot: str | None = None
     plot_kind: str | None = None
+    save_tree: str | None = None
+    save_strata: str | None = None
 
     def check(self, inputs: Sequence[str | None], formats: Sequence[str] | None = NETWORK_FORMATS) -> None:
         """``formats`` is None for a binary file of any name."""
@@ -43,7 +45,8 @@ class Destinations:
         if formats is None and self.output.lower().endswith(NETWORK_FORMATS):
             raise click.UsageError(f"{self.output} would not hold what its name says. End it in .shard or .mipack.")
         taken = [Path(path).resolve() for path in inputs if path]
-        for path, allowed in ((self.output, formats), (self.nodes, TABLE_FORMATS), (self.plot, PICTURE_FORMATS)):
+        tables = (self.nodes, TABLE_FORMATS), (self.save_strata, TABLE_FORMATS)
+        for path, allowed in ((self.output, formats), *tables, (self.plot, PICTURE_FORMATS), (self.save_tree, None)):
             if path and allowed:
                 output_format(path, allowed)
             if path and path != STDOUT and not is_stream(path):
@@ -75,13 +78,28 @@ class Destinations:
                 self._draw(network, self.plot, outputs)
             if self.nodes:
                 write_nodes(tables_of(network), self.nodes, outputs)
+            self._save_preparation(network, outputs)
             write_network(tables_of(network), self.output, outputs, copy_input)
-        others = "".join(f", {what} to {path}" for what, path in (("nodes", self.nodes), ("a plot", self.plot)) if path)
+        extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}
+        others = "".join(f", {what} to {path}" for what, path in extras.items() if path)
         log.info("Wrote %s edges to %s%s.", f"{len(network.edges):,}", self.output_name, others)
 
     @property
     def output_name(self) -> str:
         return "standard output" if self.output == STDOUT else self.output
+
+    def _save_preparation(self, network: Network, outputs: Outputs) -> None:
+        from .._io.frames import write_table
+        from .._results.slots import record
+
+        if self.save_tree:
+            if network.tree is None:
+                raise ValueError("No tree was used, so `save_tree` has nothing to write. Leave it out.")
+            outputs.stage(self.save_tree).write_text(network.tree.rstrip() + "\n", encoding="utf-8")
+        if self.save_strata:
+            if (strata := network.strata) is None:
+                raise ValueError("Nothing was conditioned on, so `save_strata` has nothing to write. Leave it out.")
+            write_table(strata.reset_index(), self.save_strata, record(network.parameters), outputs)
 
     def _draw(self, network: Network, path: str, outputs: Outputs) -> None:
         import matplotlib

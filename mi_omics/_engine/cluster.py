@@ -19,6 +19,7 @@ from .._utils.threads import spans
 from .layout import Layout, Tile
 from .options import Engine
 from .plan import make_plan
+from .rules import PairRule
 from .scan import scan
 from .scorer import Scorer
 from .sinks import AnySink, Goal, Partial, Sink
@@ -39,7 +40,7 @@ class _Block:
     bits: Bits
     features: Array
     places: Array | None
-    sides: Array | None
+    rule_rows: list[Array]
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class _Recipe:
     sign: int
     min_overlap: int
     distances: tuple[int, int] | None
+    rules: list[PairRule]
+    """Without their rows, which travel with the blocks."""
     goal: Goal[Any]
     engine: Engine
 
@@ -66,16 +69,15 @@ def scan_on_cluster(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
         scorer.sign,
         scorer.min_overlap,
         None if window is None else (window.nearest, window.farthest),
+        [replace(rule, rows=rule.rows[:0]) for rule in layout.rules],
         goal,
         replace(engine, client=None),
     )
 
     def scatter(span: slice) -> Future:
         features = layout.order[span]
-        sides = None if layout.sides is None else layout.sides[features]
-        block = _Block(
-            scorer.bits.take_features(features), features, window.places[features] if window else None, sides
-        )
+        places, rows = window.places[features] if window else None, [rule.rows[features] for rule in layout.rules]
+        block = _Block(scorer.bits.take_features(features), features, places, rows)
         return client.scatter([block], hash=False)[0]
 
     remaining = dict(enumerate(_block_pairs(layout, _block_size(scorer, layout, sum(client.nthreads().values())))))
@@ -137,13 +139,14 @@ def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> object:
             window = Window(
                 np.concatenate([np.asarray(block.places) for block in blocks])[ascending], *recipe.distances
             )
-        sides = None
-        if blocks[0].sides is not None:
-            sides = np.concatenate([np.asarray(block.sides) for block in blocks])[ascending]
+        rules = [
+            replace(rule, rows=np.concatenate([block.rule_rows[k] for block in blocks])[ascending])
+            for k, rule in enumerate(recipe.rules)
+        ]
         n_rows = len(blocks[0].features)
         first_column = n_rows * (len(blocks) - 1)
         layout = Layout(
-            np.argsort(ascending), slice(0, n_rows), min(n_queries, len(features)), first_column, window, sides
+            np.argsort(ascending), slice(0, n_rows), min(n_queries, len(features)), first_column, window, rules
         )
         backend = get_backend(engine.backend, engine.device)
         tile_bytes = recipe.goal.tile_bytes(scorer)

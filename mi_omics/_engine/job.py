@@ -16,6 +16,7 @@ from .layout import Layout
 from .options import SIGNS, Engine, Selection
 from .pairs import Pairs
 from .plan import Plan, make_plan
+from .rules import Across, PairRule
 from .scan import scan
 from .scorer import Scorer
 from .sinks import AllScores, AnySink, BestPairs, Goal
@@ -52,9 +53,11 @@ class Job:
         if selection.min_distance or selection.max_distance is not None:
             places = genome.places(matrix.var)
             self.window = genome.Window.between(places, selection.min_distance or 0, selection.max_distance)
+        self.rules: list[PairRule] = []
         self.sides = None
         if len(modalities := reader_options(matrix).get("modality", ())) == 2 and not isinstance(modalities, str):
-            self.sides = (matrix.var["modality"] == modalities[0]).to_numpy(np.int64)  # pairs go across the two
+            self.sides = (matrix.var["modality"] == modalities[0]).to_numpy(np.int64)
+            self.rules.append(Across(self.sides))
         self.strata = None if strata is None else strata.numbers
         self._strata_parameters = {} if strata is None else strata.parameters
         self.least_odds = None if strata is None else strata.least_odds
@@ -71,7 +74,7 @@ class Job:
 
     def layout_of(self, features: Array) -> Layout:
         """The pairs that the options admit among the features of a boolean mask."""
-        return Layout.for_selection(self.scorer.rarity * features, self.query, self.window, self.sides)
+        return Layout.for_selection(self.scorer.rarity * features, self.query, self.window, self.rules)
 
     def full_matrix(self) -> Array:
         return self.run(AllScores(), Layout.natural(np.arange(self.matrix.shape[1]))).matrix

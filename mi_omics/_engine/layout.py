@@ -1,6 +1,6 @@
 """Which pairs to examine, and how they divide into tiles and shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from typing import NamedTuple, Self
@@ -10,6 +10,7 @@ import numpy as np
 from .._matrix.genome import Window
 from .._utils.arrays import Array
 from .._utils.threads import spans
+from .rules import PairRule
 
 _END_WIDTH = 256
 
@@ -37,8 +38,7 @@ class Layout:
     n_queries: int
     first_column: int = 0
     window: Window | None = None
-    sides: Array | None = None
-    """If set, 0 or 1 for each feature, and a pair must have one of each."""
+    rules: Sequence[PairRule] = ()
     reach: Array | None = None
     """If set, row ``i`` has no partner from column ``reach[i]`` on."""
 
@@ -47,17 +47,19 @@ class Layout:
         return cls(features, slice(0, len(features)), len(features))
 
     @classmethod
-    def for_selection(cls, rarity: Array, query: Array | None, window: Window | None, sides: Array | None) -> Self:
+    def for_selection(
+        cls, rarity: Array, query: Array | None, window: Window | None, rules: Sequence[PairRule]
+    ) -> Self:
         """Leave out constant features, and let the rarer feature of a pair be the row: rows cost per entry."""
         varying = np.flatnonzero(rarity)
         if query is None and window is not None and window.is_bounded:
             order = varying[np.argsort(window.places[varying], kind="stable")]
             reach = np.searchsorted(window.places[order], window.places[order] + window.farthest, side="right")
-            return cls(order, slice(0, len(order)), len(order), window=window, sides=sides, reach=reach)
+            return cls(order, slice(0, len(order)), len(order), window=window, rules=rules, reach=reach)
         is_query = np.ones(len(varying), bool) if query is None else np.isin(varying, query)
         order = varying[np.lexsort((rarity[varying], ~is_query))]
         n_queries = int(is_query.sum())
-        return cls(order, slice(0, n_queries), n_queries, window=window, sides=sides)
+        return cls(order, slice(0, n_queries), n_queries, window=window, rules=rules)
 
     def columns_of(self, rows: slice) -> slice:
         stop = len(self.order) if self.reach is None else int(self.reach[rows.stop - 1])
@@ -75,8 +77,8 @@ class Layout:
         if self.window:
             gaps = np.abs(self.window.places[a] - self.window.places[b])
             ours &= (gaps >= self.window.nearest) & (gaps <= self.window.farthest)
-        if self.sides is not None:
-            ours &= self.sides[a] != self.sides[b]
+        for rule in self.rules:
+            ours &= rule.admits(a, b)
         return np.minimum(a, b)[ours].astype(np.int32), np.maximum(a, b)[ours].astype(np.int32)
 
     def sample(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:

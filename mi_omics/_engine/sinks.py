@@ -144,8 +144,10 @@ class PairSink(Sink[Pairs]):
             blank_lower_triangle(scores, tile.rows.start - tile.columns.start)
         if window := self.layout.window:
             blank_by_distance(scores, window.places[rows], window.places[columns], window.nearest, window.farthest)
-        if (sides := self.layout.sides) is not None:
-            blank_by_distance(scores, sides[rows], sides[columns], 1, 1)
+        for rule in self.layout.rules:
+            scored = scores[:, : len(columns)]
+            i, j = np.divmod(np.flatnonzero((scored >= cutoffs[0][:, None]) | (scored >= cutoffs[1])), len(columns))
+            scores[i, j] *= rule.admits(rows[i], columns[j])
         self.add(tile, scores, scratch)
 
     def partial(self, features: Array) -> Pairs:

@@ -14,20 +14,30 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 _compiler: Any = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, without setting up the compiler for code that is only loaded. That takes 0.3 s."""
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        with suppress(OSError):
+            return self._load_overload(sig, target_context)
+        return None
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and keep the machine code on disk where possible."""
     compiled = _compiler()(function)
     try:
-        compiled.enable_caching()
+        compiled._cache = _Cache(function)  # noqa: SLF001
     except RuntimeError:  # neither the package folder nor the home folder is writable
         configured = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         with suppress(OSError, RuntimeError):
             numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)  # noqa: SLF001
         numba.config.CACHE_DIR = configured  # type: ignore[attr-defined]
     return compiled
 

@@ -33,6 +33,8 @@ class Network:
         The options that decided the result.
     left_out
         The number of edges that ``fdr`` and ``prune`` dropped, by reason.
+    tree
+        With ``tree``, the one that was used, as Newick text.
     """
 
     edges: pd.DataFrame
@@ -40,9 +42,17 @@ class Network:
     parameters: Parameters
     left_out: dict[str, int] = field(default_factory=dict)
     _data: Data | None = None
+    tree: str | None = None
 
     def __repr__(self) -> str:
         return f"Network: {len(self.nodes):,} features, {len(self.edges):,} edges"
+
+    @property
+    def strata(self) -> pd.Series | None:
+        """With ``condition_on``, each sample's stratum. An AnnData has them in ``obs``."""
+        if self._data is None or self._data.strata is None:
+            return None
+        return pd.Series(self._data.strata, self._data.matrix.obs.index.rename("sample"), name="stratum")
 
     def find_modules(self, *, resolution: float = 1.0, min_size: int = 3, rng: Seed = 0) -> pd.Series:
         """Cluster the positive edges as :func:`mi_omics.tl.modules` does, into ``nodes["module"]``, and return that."""
@@ -66,7 +76,7 @@ class Network:
 
 
 def tables_of(network: Network) -> NetworkTables:
-    return NetworkTables(network.edges, network.nodes, network.parameters, network._data)
+    return NetworkTables(network.edges, network.nodes, network.parameters, network._data, network.tree)
 
 
 def load_network(source: AnnData | Network, key: str | None) -> Network:
@@ -74,4 +84,4 @@ def load_network(source: AnnData | Network, key: str | None) -> Network:
     if isinstance(source, Network):
         return source
     stored = load_tables(source, key)
-    return Network(stored.edges, stored.nodes, stored.parameters)
+    return Network(stored.edges, stored.nodes, stored.parameters, tree=stored.tree)

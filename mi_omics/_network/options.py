@@ -9,6 +9,8 @@ from .._utils.checks import check_choice, check_number, check_whole
 from .._utils.types import Pruning
 
 if TYPE_CHECKING:
+    from .._io.outputs import PathLike
+    from .._stats.lineage.tree import Tree
     from .._utils.types import Labels
 
 
@@ -18,11 +20,18 @@ class Preparation:
 
     condition_on: Labels | None = None
     condition_bins: int | None = None
+    tree: PathLike | Tree | None = None
+    collapse: bool = False
 
     def __post_init__(self) -> None:
         check_whole("condition_bins", self.condition_bins, least=1)
         if self.condition_bins is not None and self.condition_on is None:
             raise ValueError("`condition_bins` has no effect without `condition_on`. Set that too.")
+        if self.tree is not None and self.condition_on is not None:
+            raise ValueError(
+                "`tree` compares branches, which have no labels, so `condition_on` cannot apply. Leave it out: "
+                "the tree accounts for lineage."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,19 +1,89 @@
 """From a matrix and its options to the engine's job."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from .._engine.job import Job
-from .._engine.options import Engine, Selection
+from .._engine.job import Job, Strata
+from .._engine.options import SIGNS, Engine, Selection
 from .._matrix import genome
-from .._matrix.matrix import BinaryMatrix, bits_of, require_data
+from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
+from .._stats.lineage.changes import Changes, Direction, find_changes
 from .._stats.strata import make_strata
-from .._utils.messages import warn
+from .._utils.arrays import Array
+from .._utils.messages import log, warn
+from .._utils.names import positions_of
+from .._utils.records import Parameters, plain_values
+from .cautions import confounder, why_meaningless
+from .collapsing import collapse
 from .options import Preparation
 
+if TYPE_CHECKING:
+    from .._io.outputs import PathLike
+    from .._stats.lineage.tree import Tree
+
 _DEFAULT_OVERLAP = 20
-_FEWEST_SAMPLES = 7  # with fewer, no table has a p-value of 0.05
+
+
+class NetworkJob(Job):
+    """A job whose matrix was prepared for a network, and what its results need to speak of the input again.
+
+    ``given`` is the input, and ``nodes`` the same after any ``collapse``. With a ``tree``, the job's own matrix has
+    the changes of those nodes on its branches.
+    """
+
+    def __init__(
+        self, given: BinaryMatrix, preparation: Preparation, selection: Selection, engine: Engine, strata: Strata | None
+    ) -> None:
+        require_data(*given.shape)
+        self.given = self.nodes = matrix = given
+        self.sample_strata = None if strata is None else strata.numbers
+        self.given_query = None if selection.query is None else positions_of(selection.query, given.var, "query")
+        self.node_of: Array | None = None
+        """With ``collapse``, each given feature's node."""
+        self.changes: Changes | None = None
+        self.tree: str | None = None
+        self._prepared: Parameters = {}
+        if preparation.collapse:
+            selection = self._collapse(selection)
+            matrix = self.nodes
+        direction = SIGNS[selection.sign]
+        if preparation.tree is not None:
+            changes = self._follow(preparation.tree)
+            matrix = from_bits(changes.bits, var=matrix.var, reader=reader_options(matrix))
+            strata = Strata(changes.strata, {"n_strata": int(changes.strata.max()) + 1})
+            self._prepared["sign"], selection = selection.sign, replace(selection, sign="positive")
+        super().__init__(matrix, _with_defaults(selection, matrix), engine, strata)
+        if self.changes is not None and direction:
+            self.rules.append(Direction.of(self.changes, direction))
+
+    def _collapse(self, selection: Selection) -> Selection:
+        if selection.max_distance is not None:
+            raise ValueError(
+                "With `collapse`, a node's members may lie anywhere, so `max_distance` would miss pairs. "
+                "Leave one of them out."
+            )
+        collapsed = collapse(self.given)
+        self.nodes, self.node_of, self._prepared["collapse"] = collapsed.matrix, collapsed.nodes, True
+        log.info("Collapsed %s features into %s patterns.", f"{self.given.shape[1]:,}", f"{self.nodes.shape[1]:,}")
+        return selection if self.given_query is None else replace(selection, query=collapsed.nodes[self.given_query])
+
+    def _follow(self, given: PathLike | Tree) -> Changes:
+        from .._stats.lineage.newick import to_newick
+        from .._stats.lineage.option import INFER, tree_of_samples
+
+        tree, n_pruned = tree_of_samples(given, bits_of(self.nodes), self.nodes.obs.index)
+        self.tree, self.changes = to_newick(tree), find_changes(bits_of(self.nodes), tree)
+        kind, n_branches = "inferred" if given == INFER else "given", self.changes.bits.n_samples
+        self._prepared |= {"tree": kind, "n_tips_pruned": n_pruned, "n_branches": n_branches}
+        self._prepared["n_samples"] = self.given.shape[0]
+        pruned = f" Tips without a sample, which were pruned: {n_pruned:,}." if n_pruned else ""
+        log.info("Found changes on %s branches of the %s tree.%s", f"{n_branches:,}", kind, pruned)
+        return self.changes
+
+    def parameters(self) -> Parameters:
+        return plain_values(super().parameters() | self._prepared)
 
 
 def scoring_job(
@@ -23,12 +93,8 @@ def scoring_job(
     engine: Engine,
     whole: BinaryMatrix | None = None,
 ) -> Job:
-    """If ``matrix`` has only some features of ``whole``, depth counts them all."""
-    require_data(*matrix.shape)
-    strata = None
-    if preparation.condition_on is not None:
-        strata = make_strata(preparation.condition_on, matrix.obs, bits_of(whole or matrix), preparation.condition_bins)
-    return Job(matrix, selection, engine, strata)
+    """If ``matrix`` has only some features of ``whole``, depth and ancestry come from them all."""
+    return Job(matrix, selection, engine, _strata(whole or matrix, preparation))
 
 
 def network_job(
@@ -37,64 +103,29 @@ def network_job(
     selection: Selection,
     engine: Engine,
     whole: BinaryMatrix | None = None,
-) -> Job:
-    """A job with the defaults that networks add."""
-    n_samples, variants = matrix.shape[0], genome.are_variants(matrix.var)
+) -> NetworkJob:
+    """As ``scoring_job``, with the steps, defaults and warnings that networks add."""
+    job = NetworkJob(matrix, preparation, selection, engine, _strata(whole or matrix, preparation))
+    if caution := why_meaningless(job) or (job.tree is None and confounder(job, whole or matrix)):
+        warn(caution)
+    return job
+
+
+def _strata(whole: BinaryMatrix, preparation: Preparation) -> Strata | None:
+    require_data(*whole.shape)
+    if preparation.condition_on is None:
+        return None
+    return make_strata(preparation.condition_on, whole.obs, bits_of(whole), preparation.condition_bins)
+
+
+def _with_defaults(selection: Selection, matrix: BinaryMatrix) -> Selection:
+    n_samples = matrix.shape[0]
     if selection.min_overlap is None:
         selection = replace(selection, min_overlap=min(_DEFAULT_OVERLAP, (n_samples + 1) // 2))
     elif selection.min_overlap > n_samples:
         raise ValueError(
             f"`min_overlap` is {selection.min_overlap:,}, but there are only {n_samples:,} samples. Lower it."
         )
-    if variants and selection.min_distance is None:  # alleles of one site exclude each other by construction
-        selection = replace(selection, min_distance=1)
-    job = scoring_job(matrix, preparation, selection, engine, whole)
-    if cause := _why_meaningless(job):
-        warn(cause)
-    elif job.strata is None and not variants and _depth_confounds(job, whole or matrix):
-        warn(
-            "Samples differ widely in how many features they have, which links any two features that are seen "
-            'in the rich ones. Set `condition_on="depth"` to remove that.'
-        )
-    return job
-
-
-def _why_meaningless(job: Job) -> str | None:
-    n_samples, n_features = job.matrix.shape
-    n_varying = np.count_nonzero(job.scorer.rarity)
-    if n_varying < 2:
-        if not job.scorer.state_counts.any():
-            cause = "every value is missing"
-        elif not job.scorer.state_counts[1:].any():
-            cause = "nothing is present in any sample"
-        elif n_samples == 1 or n_features == 1:
-            cause = f"there is only one {'sample' if n_samples == 1 else 'feature'}"
-        else:
-            cause = f"{'only one' if n_varying else 'none'} of the {n_features:,} features varies between the samples"
-        return f"No pair can be examined: {cause}. Check how the input was read, and any filter."
-    if not job.n_examined():
-        if job.query is not None and not job.scorer.rarity[job.query].any():
-            return "No pair can be examined: the features of `query` are the same in all samples. Choose others."
-        if job.window is None:
-            return "No pair can be examined: the features of one modality are the same in all samples."
-        return (
-            "No pair can be examined: no two features that vary are within the allowed distances. "
-            "Lower `min_distance` (variants at one position need 0), or raise `max_distance`."
-        )
-    if n_samples < _FEWEST_SAMPLES:
-        return (
-            f"There are only {n_samples} samples, too few for any pair to be significant: features agree by chance, "
-            "so a high MI means nothing. Association is measured across a cohort; add its other samples."
-        )
-    return None
-
-
-def _depth_confounds(job: Job, whole: BinaryMatrix) -> bool:
-    """Depth correlates two features by up to its squared variation; tests see 2 / sqrt(n) of that."""
-    n_samples, n_features = job.matrix.shape
-    if n_features < 100:  # among a few features, real association varies the depth too
-        return False
-    depth = bits_of(whole).depth()
-    share = job.scorer.state_counts[1:].sum(axis=0) / n_samples
-    beyond_chance = (depth.var() - (share * (1 - share)).sum()) / max(depth.mean(), 1) ** 2
-    return bool(beyond_chance > max(0.15**2, 2 / np.sqrt(n_samples)))
+    if genome.are_variants(matrix.var) and selection.min_distance is None:
+        selection = replace(selection, min_distance=1)  # alleles of one site exclude each other by construction
+    return selection

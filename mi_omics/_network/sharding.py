@@ -16,18 +16,22 @@ from .background import background
 from .build import build_network
 from .finding import ByScore, Findings, Share, finder_for
 from .network import Network
-from .options import Refinement
+from .options import Preparation, Refinement
+from .prepare import NetworkJob
 
 
-def compute_shard(job: Job, refinement: Refinement, number: tuple[int, int], path: Path) -> int:
+def compute_shard(job: NetworkJob, refinement: Refinement, number: tuple[int, int], path: Path) -> int:
     """``number`` is ``(index, count)``, from 1. Gives the number of pairs kept."""
     arrays = finder_for(job, refinement.fdr).find_share(number[0] - 1, number[1])
     if refinement.clr:
         arrays["background"] = background(job, np.r_[features_of_shard(job.matrix, number)])
-    optional = {"strata": job.strata, "odds": job.least_odds, "query": job.query}
+    optional = {"strata": job.sample_strata, "odds": job.least_odds, "query": job.given_query}
+    if job.tree is not None:
+        optional["tree"] = np.frombuffer(job.tree.encode(), np.uint8)
     arrays |= {name: array for name, array in optional.items() if array is not None}
     parameters = {**job.parameters(), **plain_values(vars(refinement))}
-    write_shard(path, job.matrix, number, parameters, arrays, [job.strata, job.window.places if job.window else None])
+    decisive = [job.sample_strata, job.window.places if job.window else None, optional.get("tree")]
+    write_shard(path, job.given, number, parameters, arrays, decisive)
     return len(arrays["score"])
 
 
@@ -52,7 +56,9 @@ def merge_shards(paths: Sequence[PathLike]) -> Network:
         strata = None
         if "condition_on" in parameters:
             strata = Strata(first.array("strata"), {}, first.array("odds") if first.has("odds") else None)
-        job = Job(read_matrix(archives), selection, Engine(), strata)
+        tree = first.array("tree").tobytes().decode() if "tree" in parameters else None
+        preparation = Preparation(tree=tree, collapse=parameters.get("collapse", False))
+        job = NetworkJob(read_matrix(archives), preparation, selection, Engine(), strata)
         shares = [archive.array for archive in archives]
         if first.header["format_version"] == 1:
             findings = _as_in_version_1(job, refinement.fdr, shares)

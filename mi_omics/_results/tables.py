@@ -24,6 +24,7 @@ class NetworkTables(NamedTuple):
     nodes: pd.DataFrame
     parameters: Parameters
     data: Data | None = None
+    tree: str | None = None
 
     def ends(self) -> tuple[Array, Array]:
         """Each edge's two rows of ``nodes``."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from .._engine.job import Strata
 from .._matrix.bits import Bits
 from .._utils.arrays import Array
 from .._utils.messages import listing, log, warn
+from .._utils.names import composed, warn_of_twins
 from .._utils.records import plain_values
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from .._utils.types import Labels
 
-DEPTH = "depth"
+DEPTH, ANCESTRY = "depth", "ancestry"
 _LABELS, _BINS = "labels", "bins"
 _FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
 _SMALLEST_USEFUL = 5
@@ -32,7 +32,7 @@ def column_names(condition_on: Labels, obs: pd.DataFrame) -> list[str] | None:
         return [condition_on]
     if isinstance(condition_on, list | tuple) and all(isinstance(name, str) for name in condition_on):
         names = list(dict.fromkeys(map(str, condition_on)))
-        choices = {DEPTH, *obs.columns}
+        choices = {DEPTH, ANCESTRY, *obs.columns}
         if len(condition_on) != len(obs) or all(split_reading(name, choices)[0] in choices for name in names):
             return names
     return None
@@ -70,15 +70,20 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         forced, columns = {}, {"condition_on": aligned_labels(condition_on, obs)}
     else:
         forced = dict(split_reading(name, obs.columns) for name in names)
-        columns = {name: _column(name, obs, whole) for name in forced}
+        columns = {name: _column(name, obs, whole) for name in forced if name != ANCESTRY or name in obs.columns}
     for name, column in columns.items():
         if (unlabelled := column.isna().to_numpy()).any():
             raise ValueError(
                 f"{unlabelled.sum():,} samples have no value for {name!r}: {listing(obs.index[unlabelled])}. "
                 "Give them a label of their own, or leave them out (in an AnnData, with `mask_obs`)."
             )
-    measured = _measurements(columns, forced, bins)
-    n_bins = bins or default_bins(len(obs), len(measured))
+    finds_ancestry = ANCESTRY in forced and ANCESTRY not in columns
+    measured = _measurements(columns, forced, None if finds_ancestry else bins)
+    n_bins = bins or default_bins(len(obs), len(measured) + finds_ancestry)
+    if finds_ancestry:
+        from .lineage.ancestry import ancestry_strata
+
+        columns[ANCESTRY] = pd.Series(ancestry_strata(whole, n_bins))
     numbers, uses = np.zeros(len(obs), np.int64), []
     for name, column in columns.items():
         labels = _quantile_bins(column.to_numpy(float), n_bins) if name in measured else _label_numbers(name, column)
@@ -98,6 +103,7 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         "condition_bins": bins,
         "n_strata": numbers.max() + 1,
         "strata_from": uses,
+        "ancestry": columns[ANCESTRY].to_numpy() if finds_ancestry else None,
     }
     return Strata(numbers, plain_values(parameters), _least_odds(whole, numbers) if DEPTH in forced else None)
 
@@ -145,13 +151,10 @@ def _label_numbers(name: str, column: pd.Series) -> Array:
     import pandas as pd
 
     numbers, distinct = pd.factorize(column)
-    spelled = [unicodedata.normalize("NFC", label) if isinstance(label, str) else label for label in distinct]
-    merged, distinct = pd.factorize(pd.Series(spelled, dtype=object))
-    alike: dict[str, str] = {}
-    for label in distinct:
-        if isinstance(label, str) and (twin := alike.setdefault(label.casefold().strip().rstrip("."), label)) != label:
-            warn(f"{name!r} has both {twin!r} and {label!r}, which are two strata. If they are one, spell them alike.")
-            break
+    merged, distinct = pd.factorize(
+        pd.Series([composed(x) if isinstance(x, str) else x for x in distinct], dtype=object)
+    )
+    warn_of_twins((label for label in distinct if isinstance(label, str)), f"labels of {name!r}")
     return merged[numbers]
 
 
@@ -185,7 +188,8 @@ def _column(name: str, obs: pd.DataFrame, whole: Bits) -> pd.Series:
             )
         return pd.Series(whole.depth())
     if name not in obs.columns:
-        raise KeyError(f"`condition_on` names {name!r}, but the choices are {listing([DEPTH, *obs.columns], 30)}.")
+        choices = dict.fromkeys([DEPTH, *obs.columns, ANCESTRY])
+        raise KeyError(f"`condition_on` names {name!r}, but the choices are {listing(choices, 30)}.")
     return obs[name]
 
 

@@ -44,7 +44,7 @@ def test_a_packed_file_stands_in_for_its_input(cli, example_data, tmp_path, kind
     expected = cli("vcf", *reading, "--condition-on", "population").stdout
     for command in ("packed", "vcf"):
         assert cli(command, tmp_path / "a.mipack", "--condition-on", "population").stdout == expected != ""
-    assert "--min-count cannot apply" in cli("vcf", tmp_path / "a.mipack", "--min-count", 20).stderr
+    assert "--encoding cannot apply" in cli("vcf", tmp_path / "a.mipack", "--encoding", "dosage").stderr
 
 
 def test_shares_are_balanced(shards, example_data):

@@ -47,8 +47,12 @@ def test_a_cluster_gives_the_local_result(client, matrix, options):
 
 
 @pytest.mark.parametrize("most_held", [0, 10**6])
+@pytest.mark.filterwarnings("ignore:The samples fall into related groups")
 def test_the_workers_screen_and_test_and_give_the_local_network(client, monkeypatch, most_held):
-    X = np.random.default_rng(0).logistic(size=(300, 400)) < np.repeat(np.eye(4), 75, axis=0).repeat(100, axis=1) * 2
+    X = (
+        np.random.default_rng(0).logistic(size=(300, 400))
+        < np.repeat(np.eye(4), 75, axis=0).repeat(100, axis=1) * 4 - 2
+    )
     options = {"fdr": 0.05, "top_k": 3, "condition_on": "depth"}
     monkeypatch.setattr(finding, "_MOST_HELD", most_held)
     local = mio.network(X, **options)

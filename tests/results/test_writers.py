@@ -71,7 +71,7 @@ def test_h5ad_is_what_the_tools_would_store(network, tmp_path):
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "e.graphml").write_text("old")
     with pytest.raises(ValueError, match="control character"):
-        mio.network(pd.DataFrame({"a\x01": [0, 1], "b": [0, 1]})).write(tmp_path / "e.graphml")
+        mio.network(pd.DataFrame({"a\x01": [0, 1] * 4, "b": [0, 1] * 4})).write(tmp_path / "e.graphml")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("e.graphml", "old")]
 
 

@@ -12,9 +12,9 @@ from tests.simulators import cells, gene_panel
 def test_conditioning_on_population_removes_unlinked_variants_and_keeps_linked_ones(example_data):
     cohort = mio.read_vcf(example_data / "cohort.vcf.gz")
     cohort.obs = pd.read_csv(example_data / "cohort_samples.tsv", sep="\t", index_col=0).loc[cohort.obs.index]
-    plain, conditioned = (
-        mio.network(cohort, top_k=None, fdr=0.001, condition_on=c).edges for c in (None, "population")
-    )
+    with pytest.warns(UserWarning, match="related groups"):
+        plain = mio.network(cohort, top_k=None, fdr=0.001).edges
+    conditioned = mio.network(cohort, top_k=None, fdr=0.001, condition_on="population").edges
     assert plain["distance"].isna().sum() > 1000
     assert conditioned["distance"].isna().sum() <= 0.002 * len(conditioned)
     close = plain[(plain["distance"] < 5000) & (plain["nmi"] > 0.8)]

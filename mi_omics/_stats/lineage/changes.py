@@ -4,9 +4,11 @@ Features that are merely inherited together say nothing about each other. Those 
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from ..._engine.rules import PairRule
 from ..._kernels.jit import kernel, step
 from ..._kernels.planes import ALL_ONES, set_bit
 from ..._kernels.vector import bit_length, drop_lowest_bit, lowest_bit, popcount
@@ -49,6 +51,22 @@ class Changes:
         concordant = shared - discordant
         phi = (concordant - discordant) / np.sqrt((in_source * in_target).clip(1))
         return {"phi": phi, "concordant": concordant, "discordant": discordant.copy()}
+
+
+@dataclass(frozen=True, eq=False)
+class Direction(PairRule):
+    """The rule that a pair's concordant less its discordant changes have a sign. A row is ``[changed, gains]``."""
+
+    sign: int
+
+    @classmethod
+    def of(cls, changes: Changes, sign: int) -> Self:
+        return cls(np.stack([changes.bits.states[0], changes.gains], axis=1), sign)
+
+    def admits(self, a: Array, b: Array) -> Array:
+        counts = np.empty((len(a), 4), np.int64)
+        _count_directions(self.rows[:, 0], self.rows[:, 1], None, a.astype(np.int64), b.astype(np.int64), counts)
+        return self.sign * (counts[:, 0] - 2 * counts[:, 1]) > 0
 
 
 def require_two_states(bits: Bits) -> None:
