@@ -32,7 +32,8 @@ def test_importing_and_help_load_nothing_heavy():
 
 def test_a_closed_pipe_is_no_error(example_data):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([*COMMAND, "vcf", example_data / "cohort.vcf.gz", "--quiet"], **pipes) as process:
+    options = ["--metadata", example_data / "cohort_samples.tsv", "--condition-on", "population", "--quiet"]
+    with subprocess.Popen([*COMMAND, "vcf", example_data / "cohort.vcf.gz", *options], **pipes) as process:
         assert process.stdout.readline().startswith(b"source\ttarget")
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)

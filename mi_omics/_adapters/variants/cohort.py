@@ -16,7 +16,7 @@ from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, take
 from ..._utils.messages import listing, log, warn
 from ..._utils.names import make_unique
 from ..._utils.records import Parameters
-from .encoder import NO_COPY, Encoder, Piece, site_table
+from .encoder import NO_COPY, Encoder, Piece, overlapping, site_table
 from .grouping import collapse
 from .options import VariantOptions
 from .regions import parse_regions, read_bed
@@ -103,6 +103,9 @@ class Cohort:
             for piece in self._pieces:
                 self.left_out.update(piece.left_out)
         sites, bits = _joined(self._pieces, len(self.samples))
+        if self.regions and naming != Naming.among(self._declared):  # only the records showed that 23 is not X
+            inside = np.flatnonzero(overlapping(sites, self.regions, naming)[0])
+            sites, bits = sites.take(inside), bits.take_features(inside)
         if self._is_union:
             self._report_union(bits)
         var = _variant_table(sites)

@@ -73,8 +73,7 @@ class Encoder:
 
     def __call__(self, batch: Batch) -> Piece:
         left_out: Counter[str] = Counter()
-        chroms = batch.sites["chrom"].combine_chunks().dictionary_encode()
-        records, regions_met = self._admitted(batch.sites, chroms, left_out)
+        records, regions_met = self._admitted(batch.sites, left_out)
         sites = batch.sites if len(records) == len(batch.sites) else batch.sites.take(records)
         listed = pc.split_pattern(sites["alt"].combine_chunks(), ",")
         alts, starts = listed.flatten(), listed.offsets.to_numpy()
@@ -110,19 +109,11 @@ class Encoder:
             bits = _packed(np.where(codes == PADDING, NO_COPY, codes), self.options.encoding in ("dosage", "haplotype"))
         if not one_each or len(features) < len(sites):
             sites = sites.take(record[features]).set_column(sites.column_names.index("alt"), "alt", alts.take(features))
-        return Piece(sites, bits, left_out, chroms.dictionary.to_pylist(), regions_met, stars, ploidy)
+        return Piece(sites, bits, left_out, batch.sites["chrom"].unique().to_pylist(), regions_met, stars, ploidy)
 
-    def _admitted(self, sites: pa.Table, chroms: pa.Array, left_out: Counter[str]) -> tuple[Array, set[Region]]:
+    def _admitted(self, sites: pa.Table, left_out: Counter[str]) -> tuple[Array, set[Region]]:
         """The records whose calls are needed, and the regions that hold a record."""
-        keep, met = np.full(len(sites), not self.regions), set()
-        if self.regions:
-            keys = [self.naming.key(name) for name in chroms.dictionary.to_pylist()]
-            chrom, start, end = chroms.indices.to_numpy(), sites["pos"].to_numpy(), sites["end"].to_numpy()
-            for region in self.regions:
-                if (key := self.naming.key(region.chrom)) in keys:
-                    inside = (np.array(keys) == key)[chrom] & (start <= region.end) & (end >= region.start)
-                    keep |= inside
-                    met |= {region} if inside.any() else set()
+        keep, met = overlapping(sites, self.regions, self.naming)
         failures = {
             "records that fail a FILTER": self.options.pass_only and ~sites["passes"].to_numpy(),
             "records without an ALT allele": pc.equal(sites["alt"], ".").to_numpy(),
@@ -145,6 +136,21 @@ class Encoder:
                     f'`encoding="haplotype"` needs phased calls, but sample {self.samples[sample]!r} is unphased at '
                     f'{place(sites, record)}. Phase the calls, or use `encoding="carrier"`.'
                 )
+
+
+def overlapping(sites: pa.Table, regions: list[Region], naming: Naming) -> tuple[Array, set[Region]]:
+    """A mask of the sites in any region, or of all if there is none, and the regions that hold a site."""
+    keep, met = np.full(len(sites), not regions), set()
+    if regions:
+        chroms = sites["chrom"].combine_chunks().dictionary_encode()
+        keys = [naming.key(name) for name in chroms.dictionary.to_pylist()]
+        chrom, start, end = chroms.indices.to_numpy(), sites["pos"].to_numpy(), sites["end"].to_numpy()
+        for region in regions:
+            if (key := naming.key(region.chrom)) in keys:
+                inside = (np.array(keys) == key)[chrom] & (start <= region.end) & (end >= region.start)
+                keep |= inside
+                met |= {region} if inside.any() else set()
+    return keep, met
 
 
 def place(sites: pa.Table, record: int) -> str:

@@ -1,6 +1,7 @@
 """Calls from the FORMAT fields of a VCF or BCF: genotypes, dosages, depth, quality and phase sets."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -16,6 +17,10 @@ from .options import VariantOptions
 _DEFAULT_THRESHOLD = 0.1
 _SURVEY_EVERY = 16  # batches; reading DP in all of them, only to warn, would double the time
 _NOTABLE_SHARE = 0.01
+
+
+class Unrecognised(Exception):
+    """A parser met something that it does not know."""
 
 
 class Records(Protocol):
@@ -99,16 +104,18 @@ class Caller:
             return source.numbers(key, records, 1)[:, 0, samples]
 
         if options.min_dp is None and self._is_surveyed and have["DP"].any():
-            counts["surveyed"] = calls.unphased.size
-            counts["without reads"] = int(((values("DP") == 0) & (calls.alleles.max(axis=1) == 0)).sum())
+            with suppress(Unrecognised):  # a field that nobody asked for is no reason to refuse a file
+                counts["without reads"] = int(((values("DP") == 0) & (calls.alleles.max(axis=1) == 0)).sum())
+                counts["surveyed"] = calls.unphased.size
         for key, least in (("DP", options.min_dp), ("GQ", options.min_gq)):
             if least and have[key].any():
                 low = (values(key) < least) & (calls.alleles.max(axis=1) >= 0)
                 counts[f"low {key}"] = int(low.sum())
                 calls.blank(low)
         if options.encoding == "haplotype" and source.have("PS", records).any():
-            sets = np.where(calls.differ(), values("PS"), np.nan)
-            self.findings.phase_sets = np.array([np.fmin.reduce(sets), np.fmax.reduce(sets)])
+            with suppress(Unrecognised):  # some files name their sets in words
+                sets = np.where(calls.differ(), values("PS"), np.nan)
+                self.findings.phase_sets = np.array([np.fmin.reduce(sets), np.fmax.reduce(sets)])
         return calls
 
     def _with_hard_calls(self, calls: Calls, imputed: Array, dosages: Array, n_alts: Array) -> Calls:

@@ -47,3 +47,10 @@ def test_phase_sets(file):
         mio.read_vcf(file("1 5 C . GT:PS 0|1:100000005", "1 9 C . GT:PS 0|1:100000006"), encoding="haplotype")
     one_set_each = file("1 5 C . GT:PS 0|1:5 1|1:5", "1 9 C . GT:PS 1|0:5 0|1:9")
     assert mio.read_vcf(one_set_each, encoding="haplotype").shape == (4, 2)
+
+
+def test_words_in_a_field_matter_only_if_it_is_asked_for(vcf):
+    path = vcf("1 5 C . GT:DP:PS 0|1:NA:PATMAT 0|0:9:PATMAT")
+    assert_array_equal(dense(mio.read_vcf(path, encoding="haplotype")).T, [[0, 1, 0, 0]])
+    with pytest.raises(ValueError, match="at 1:5, sample 's0' has no valid DP"):
+        mio.read_vcf(path, min_dp=1)

@@ -187,11 +187,11 @@ def test_all_names_of_a_chromosome_are_one(vcf):
 
 def test_cattle_have_an_autosome_23(vcf):
     path = vcf("23 5 C . 0 1 1", "27 5 C . 0 1 1", "X 9 C . 0 1 1")
-    path.write_text(path.read_text().replace("#CHROM", "##contig=<ID=27>\n#CHROM"))
     assert mio.read_vcf(path, region="X").var["chrom"].tolist() == ["X"]
     assert mio.network(mio.read_vcf(path), top_k=None).edges["distance"].isna().tolist() == [True] * 3
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_conformance_files_are_read_or_lack_genotypes(data):
     outcomes = {}
     for path in sorted(data.glob("vcf_conformance/passed/*/*.vcf")):

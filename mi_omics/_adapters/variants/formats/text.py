@@ -16,6 +16,7 @@ from ...._utils.arrays import Array, read_only
 from ...._utils.messages import progress
 from ..cohort import Roster
 from ..encoder import Encoder, place, site_table
+from ..fields import Unrecognised
 from ..genotypes import Calls
 from . import blocks, htslib
 from .indexes import look_up
@@ -24,10 +25,6 @@ from .tidying import FIXED, tidy_lines
 
 T = TypeVar("T")
 _PASSING = pa.array(["PASS", "."])
-
-
-class Unrecognised(Exception):
-    """The parser met something that it does not know."""
 
 
 class TextFile:
