@@ -47,7 +47,8 @@ def composed(name: str) -> str:
 def warn_of_twins(names: Iterable[str], what: str) -> None:
     """Names that differ only in case or a trailing stop stay apart, but may have been meant as one."""
     first: dict[str, str] = {}
-    twins = [(one, name) for name in names if (one := first.setdefault(name.casefold().rstrip("."), name)) != name]
+    keys = ((unicodedata.normalize("NFKC", name).casefold().rstrip("."), name) for name in names)
+    twins = [(one, name) for key, name in keys if (one := first.setdefault(key, name)) != name]
     if twins:
         more = f", as do {len(twins) - 1:,} more" if len(twins) > 1 else ""
         warn(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import shutil
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import anndata
 import h5py
@@ -45,19 +45,24 @@ class ExpressionFile:
     gene_symbols: str | None = None
     charset: str | None = None
 
-    def read(self, modalities: Modalities) -> BinaryMatrix:
+    def read(self, modalities: Modalities, limits: Mapping[str, Any]) -> BinaryMatrix:
+        """``limits`` are the arguments of ``BinaryMatrix.filter``."""
         with _store(path := existing(self.path)) as root, _quiet():
             if root is not None and "mod" in root:
                 groups = cast(h5py.Group, root["mod"])
                 parts = {name: cast(anndata.AnnData, _on_disk(groups[name], path)) for name in groups}
-                matrix = from_modalities(parts, anndata.io.read_elem(root["obs"]), modalities, None, self.gene_symbols)[
-                    0
-                ]
-                return self._chosen(matrix, matrix.var.index)
-            presence = modalities.only_presence()
-            adata = self._load(path) if root is None else cast(anndata.AnnData, _on_disk(root, path))
-            matrix = from_anndata(adata, presence)
-        return self._chosen(matrix, self._names(matrix.var))
+                matrix, _ = from_modalities(
+                    parts, anndata.io.read_elem(root["obs"]), modalities, None, self.gene_symbols
+                )
+            else:
+                presence = modalities.only_presence()
+                adata = self._load(path) if root is None else cast(anndata.AnnData, _on_disk(root, path))
+                matrix = from_anndata(adata, presence)
+                if self.gene_symbols is not None and "gene_ids" not in matrix.var:
+                    matrix.var["gene_ids"] = matrix.var.index
+                if limits or self.feature_type or self.gene_symbols:  # by these names they are found again in the file
+                    matrix.var = matrix.var.set_axis(self._names(matrix.var))
+        return self._of_type(matrix).filter(**limits) if limits else self._of_type(matrix)
 
     def copy_as_h5ad(self, destination: Path, matrix: BinaryMatrix) -> None:
         """Write all that the input holds of the matrix's features. Of a MuData, only the matrix."""
@@ -75,10 +80,8 @@ class ExpressionFile:
     def _names(self, var: pd.DataFrame) -> pd.Index:
         return pd.Index(make_unique(labels_of(var, self.gene_symbols).astype(str)))
 
-    def _chosen(self, matrix: BinaryMatrix, names: pd.Index) -> BinaryMatrix:
-        bits, var, types = bits_of(matrix), matrix.var.set_axis(names), feature_types(matrix.var)
-        if self.gene_symbols is not None and "gene_ids" not in var and "modality" not in reader_options(matrix):
-            var["gene_ids"] = matrix.var.index
+    def _of_type(self, matrix: BinaryMatrix) -> BinaryMatrix:
+        bits, var, types = bits_of(matrix), matrix.var, feature_types(matrix.var)
         if self.feature_type:
             if unknown := [name for name in self.feature_type if not matching(name, types)]:
                 fix = f"Choose `feature_type` from {listing(types)}." if types else "Leave out `feature_type`."

@@ -66,8 +66,10 @@ def read_count_table(path: Path, transpose: bool | None, charset: str | None) ->
 
     with opened(path) as source:
         table = open_table(source, delimiter=None, charset=charset, sheet=FIRST_SHEET)
-        layout = find_layout(table, Choices(transpose=transpose, row_names=True, long=False), usual=True)
+        layout = find_layout(table, Choices(transpose=transpose, long=False), usual=True)
         grid = number_grid(table, layout)
+    if layout.names is None:
+        raise ValueError(f"{path} has no column of names. Put those of its genes or cells first.")
     report_layout(source, "a table", grid, layout.features_in_rows)
     adata = anndata.AnnData(sp.csr_matrix(grid.values, dtype=np.float32), obs=grid.rows, var=grid.columns)
     return adata.T if layout.features_in_rows else adata

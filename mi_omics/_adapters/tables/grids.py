@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,6 +25,8 @@ from .spelling import ABSENT, BLANK, PRESENT, TEXT, code_of, codes_of
 if TYPE_CHECKING:
     from ..._utils.types import Sparse
 
+_Values = Callable[[Table, Layout, Batch], Array]
+
 
 class Grid(NamedTuple):
     """Values as they lie in the file: dense codes, or a sparse matrix of counts with NaN for missing."""
@@ -36,27 +38,22 @@ class Grid(NamedTuple):
 
 
 def wide_grid(table: Table, layout: Layout, label: str | None, *, names_are_certain: bool) -> Grid:
-    header, source = table.header, table.source
-    _check_header(table, layout)
-    codes, texts = _read(table, layout, [k for k in (layout.names, layout.labels) if k is not None])
-    names = list(map(str, range(len(codes)))) if layout.names is None else texts[layout.names]
-    if not (names_are_certain or layout.names is None or layout.tool.starts or heads_names(header[layout.names])):
-        _refuse_counts_as_names(table, header[layout.names], names)
-    notes = [[texts[k][row] for k in layout.annotations] for row in range(len(names))]
-    rows = typed_columns([header[k] for k in layout.annotations], notes).set_axis(names)
+    parts, rows, columns = _read_wide(table, layout, _codes)
+    codes, header = np.concatenate(parts), table.header
+    if not (names_are_certain or layout.names is None or layout.tool.names or heads_names(header[layout.names])):
+        _refuse_counts_as_names(table, header[layout.names], rows.index)
     left_out = {"skipped columns": len(header) - len({layout.names, *layout.data, *layout.annotations} - {None})}
     if layout.labels is not None:
-        parts = Counter(texts[layout.labels])
-        if label not in parts and (label is not None or len(parts) > 1):
+        labels = rows[header[layout.labels]]
+        if label not in set(labels) and (label is not None or labels.nunique() > 1):
             raise ValueError(
-                f"{source} has a table for each of the labels {listing(parts, 30)}. Choose one with `label`."
+                f"{table.source} has a table for each of the labels {listing(labels.unique(), 30)}. "
+                "Choose one with `label`."
             )
-        keep = np.array([label in (None, part) for part in texts[layout.labels]])
-        codes, rows, left_out["rows of other labels"] = codes[keep], rows[keep], int((~keep).sum())
-    if fold(rows.index[-1]) in ("total", "totals", "grandtotal", "sum"):
-        warn(f"The last row of {source}, {names[-1]!r}, is read as data. Remove it if it adds up the others.")
+        if label is not None:
+            keep = (labels == label).to_numpy()
+            codes, rows, left_out["rows of other labels"] = codes[keep], rows[keep], int((~keep).sum())
     codes = _with_absence(codes, table, layout)
-    columns = pd.DataFrame(index=[composed(header[k]) for k in layout.data])
     if layout.features_in_rows:
         _warn_of_false_samples(codes, columns.index, table)
     return Grid(codes, rows, columns, left_out)
@@ -66,29 +63,8 @@ def number_grid(table: Table, layout: Layout) -> Grid:
     """The numbers themselves, for a threshold other than 0."""
     import scipy.sparse as sp
 
-    assert layout.names is not None
-    _check_header(table, layout)
-    described = [layout.names, *layout.annotations]
-
-    def work(batch: Batch) -> tuple[Sparse, list[tuple[str, ...]]]:
-        encoded = pa.concat_arrays([batch.columns[k] for k in layout.data]).dictionary_encode()
-        spelled, at = pd.Series(encoded.dictionary.to_pylist(), dtype=object), encoded.indices.to_numpy()
-        numbers = pd.to_numeric(spelled.str.strip(), errors="coerce").to_numpy(np.float32)
-        for k in np.flatnonzero(np.isnan(numbers)):
-            if code_of(spelled[k]) not in (MISSING, BLANK):
-                column, row = divmod(int(np.argmax(at == k)), len(batch.lines))
-                raise ValueError(
-                    f"{table.source}, line {batch.lines[row]:,}: column {table.header[layout.data[column]]!r} holds "
-                    f"{spelled[k][:40]!r}, which is not a number with a decimal point. Correct it."
-                )
-        values = sp.csr_array(numbers[at].reshape(len(layout.data), -1).T)
-        return values, list(zip(*map(batch.texts, described), strict=True))
-
-    values, texts = zip(*table.map(work), strict=True)
-    cells = list(chain.from_iterable(texts))
-    rows = typed_columns([table.header[k] for k in layout.annotations], [row[1:] for row in cells])
-    columns = pd.DataFrame(index=[composed(table.header[k]) for k in layout.data])
-    return Grid(sp.vstack(values), rows.set_axis([composed(row[0]) for row in cells]), columns, {})
+    parts, rows, columns = _read_wide(table, layout, _numbers)
+    return Grid(sp.vstack(parts), rows, columns, {})
 
 
 def long_grid(table: Table, layout: Layout) -> Grid:
@@ -97,7 +73,8 @@ def long_grid(table: Table, layout: Layout) -> Grid:
     assert layout.names is not None
     assert layout.partners is not None
     header, ends = [composed(name) for name in table.header], [layout.names, layout.partners]
-    codes, texts = _read(table, layout, ends)
+    parts, texts = _read(table, layout, ends, _codes)
+    codes = np.concatenate(parts)
     if layout.data:
         is_data = code_of(header[layout.data[0]]) != TEXT and header[layout.data[0]].lower() != "n"
     else:
@@ -126,7 +103,8 @@ def long_grid(table: Table, layout: Layout) -> Grid:
     return Grid(present.astype(np.float32) + unknown, sides[0], sides[1], left_out)
 
 
-def _check_header(table: Table, layout: Layout) -> None:
+def _read_wide(table: Table, layout: Layout, values_of: _Values) -> tuple[list[Array], pd.DataFrame, pd.DataFrame]:
+    """Each batch's values, and the labels of the rows and of the columns."""
     header, source = table.header, table.source
     spellings = [cell.lower() for cell in header[1:]]
     if len(set(spellings)) < len(spellings) and set(spellings) <= {"0", "1", "true", "false", ""}:
@@ -135,10 +113,22 @@ def _check_header(table: Table, layout: Layout) -> None:
         raise ValueError(f"{source}: column {unnamed[0] + 1} has no name in the header. Name it or remove it.")
     if not layout.data or not table.first_rows:
         raise ValueError(f"{source} has no values: it needs a header, and rows of 0/1, true/false or counts below it.")
+    parts, texts = _read(table, layout, [] if layout.names is None else [layout.names], values_of)
+    n_rows = sum(part.shape[0] for part in parts)
+    names = list(map(str, range(n_rows))) if layout.names is None else texts[layout.names]
+    if fold(names[-1]) in ("total", "totals", "grandtotal", "sum"):
+        warn(f"The last row of {source}, {names[-1]!r}, is read as data. Remove it if it adds up the others.")
+    notes = list(zip(*(texts[k] for k in layout.annotations), strict=True)) or [()] * n_rows
+    rows = typed_columns([header[k] for k in layout.annotations], notes).set_axis(names)
+    if layout.labels is not None:
+        rows[header[layout.labels]] = texts[layout.labels]  # as typed: 0.10 is not 0.1
+    return parts, rows, pd.DataFrame(index=[composed(header[k]) for k in layout.data])
 
 
-def _read(table: Table, layout: Layout, names: list[int]) -> tuple[Array, dict[int, list[str]]]:
-    """The data as ``int8[row, column]``, and the cells of the annotations and of these columns of names."""
+def _read(
+    table: Table, layout: Layout, names: list[int], values_of: _Values
+) -> tuple[list[Array], dict[int, list[str]]]:
+    """Each batch's values as rows x columns, and the cells of the annotations and of these columns of names."""
 
     def work(batch: Batch) -> tuple[Array, dict[int, list[str]]]:
         texts = {k: list(map(composed, batch.texts(k))) for k in {*names, *layout.annotations}}
@@ -146,21 +136,43 @@ def _read(table: Table, layout: Layout, names: list[int]) -> tuple[Array, dict[i
             if "" in texts[k]:
                 line = batch.lines[texts[k].index("")]
                 raise ValueError(f"{table.source}, line {line:,}: this row has no name. Name it or remove it.")
-        if not layout.data:
-            return np.empty((len(batch.lines), 0), np.int8), texts
-        codes = codes_of([batch.columns[k] for k in layout.data]).T
-        if not layout.tool.lists_genes and codes.min(initial=0) == TEXT:
-            row, at = np.argwhere(codes == TEXT)[0]
-            column = layout.data[at]
-            raise ValueError(
-                f"{table.source}, line {batch.lines[row]:,}: column {table.header[column]!r} holds "
-                f"{batch.texts(column)[row][:40]!r}, which is not 0/1, true/false or a count. "
-                "Correct it, or name the column in `annotations` or `skip` if it is not data."
-            )
-        return codes.copy() if layout.features_in_rows else codes, texts  # packing is quick along a feature
+        return values_of(table, layout, batch), texts
 
-    codes, texts = zip(*table.map(work), strict=True)
-    return np.concatenate(codes), {k: list(chain.from_iterable(part[k] for part in texts)) for k in texts[0]}
+    parts, texts = zip(*table.map(work), strict=True)
+    return list(parts), {k: list(chain.from_iterable(part[k] for part in texts)) for k in texts[0]}
+
+
+def _codes(table: Table, layout: Layout, batch: Batch) -> Array:
+    if not layout.data:
+        return np.empty((len(batch.lines), 0), np.int8)
+    codes = codes_of([batch.columns[k] for k in layout.data]).T
+    if not layout.tool.lists_genes and codes.min(initial=0) == TEXT:
+        row, at = np.argwhere(codes == TEXT)[0]
+        fix = "Correct it, or name the column in `annotations` or `skip` if it is not data."
+        if row == at == 0 and layout.partners is None:
+            fix += " For a list of features and their samples, set `long=True`."
+        raise _bad_cell(table, batch, row, layout.data[at], f"0/1, true/false or a count. {fix}")
+    return codes.copy() if layout.features_in_rows else codes  # packing is quick along a feature
+
+
+def _numbers(table: Table, layout: Layout, batch: Batch) -> Sparse:
+    import scipy.sparse as sp
+
+    encoded = pa.concat_arrays([batch.columns[k] for k in layout.data]).dictionary_encode()
+    spelled, at = pd.Series(encoded.dictionary.to_pylist(), dtype=object), encoded.indices.to_numpy()
+    numbers = pd.to_numeric(spelled.str.strip(), errors="coerce").to_numpy(np.float32)
+    for k in np.flatnonzero(~np.isfinite(numbers)):
+        if code_of(spelled[k]) not in (MISSING, BLANK):
+            column, row = divmod(int(np.argmax(at == k)), len(batch.lines))
+            raise _bad_cell(table, batch, row, layout.data[column], "a number such as 3 or 0.5. Correct it.")
+    return sp.csr_array(numbers[at].reshape(len(layout.data), -1).T)
+
+
+def _bad_cell(table: Table, batch: Batch, row: int, column: int, wanted: str) -> ValueError:
+    return ValueError(
+        f"{table.source}, line {batch.lines[row]:,}: column {table.header[column]!r} holds "
+        f"{batch.texts(column)[row][:40]!r}, which is not {wanted}"
+    )
 
 
 def _refuse_counts_as_names(table: Table, header: str, names: Sequence[str]) -> None:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,18 +14,18 @@ from .spelling import ABSENT, PRESENT, TEXT, code_of
 
 
 class Tool(NamedTuple):
-    """How a program lays out its table. Patterns match headers as ``fold`` spells them, joined by spaces."""
+    """How a program lays out its table. The patterns match headers as ``fold`` spells them."""
 
     name: str
-    starts: str
+    names: str
     annotations: str = ""
-    names: int = 0
-    """The position of the column of names."""
+    least: int = 0
+    """How many of the annotations a table of this tool has at least."""
     features_in_rows: bool = True
     lists_genes: bool = False
     """A cell holds the names of the genes that are present, and nothing where there is none."""
-    has_labels: bool = False
-    """The column before the names tells several tables in one file apart."""
+    labels: str = ""
+    """The annotation that tells several tables in one file apart."""
 
 
 _FEATURE = (
@@ -42,23 +41,17 @@ _PIRATE = (
     r"|(average|min|max)(dose|length\(bp\))|genomescontaining\w+|genenames|cluster(order)?"
 )
 TOOLS = (
-    Tool("Roary, Panaroo, Scoary or PPanGGOLiN", f"gene ({_ROARY}) ({_ROARY})", _ROARY, lists_genes=True),
-    Tool("PIRATE", "allelename (gene|cluster)family", _PIRATE, names=1, lists_genes=True),
-    Tool("OrthoFinder", "orthogroup|hog og", "og|genetreeparentclade", lists_genes=True),
+    Tool("Roary, Panaroo, Scoary or PPanGGOLiN", "gene", _ROARY, least=2, lists_genes=True),
+    Tool("PIRATE", "(gene|cluster)family", _PIRATE, least=2, lists_genes=True),
+    Tool("OrthoFinder", "orthogroup|hog", "og|genetreeparentclade", lists_genes=True),
     Tool("QIIME or BIOM", "otuid|featureid", "confidence"),
-    Tool(
-        "mothur",
-        r"label group num\w+",
-        r"label|num(otus|asvs|phylos?)",
-        names=1,
-        features_in_rows=False,
-        has_labels=True,
-    ),
-    Tool("mothur", "representativesequence total"),
+    Tool("mothur", "group", "label|num(otus|asvs|phylos?)", least=2, features_in_rows=False, labels="label"),
+    Tool("mothur", "representativesequence", "total", least=1),
     Tool("", _FEATURE, _ROARY),
 )
-_OF_FEATURES = (
-    f"{_FEATURE}|entrez(gene)?id|taxonomy|consensuslineage|kingdom|domain|phylum|class|order|family|genus|species"
+_NO_TOOL = Tool("", "")
+_DESCRIPTIONS = (
+    "entrez(gene)?id|taxonomy|consensuslineage|kingdom|domain|phylum|class|order|family|genus|species"
     "|sequence|description|product|chr(om(osome)?)?|start|end|strand|(gene)?length"
 )
 _TOTAL = "(grand|row)?(total|sum)s?"
@@ -92,10 +85,7 @@ class Layout:
     annotations: list[int] = field(default_factory=list)
     partners: int | None = None
     """In a long list, the names of the other side."""
-
-    @property
-    def labels(self) -> int | None:
-        return self.names - 1 if self.tool.has_labels and self.names else None
+    labels: int | None = None
 
 
 def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layout:
@@ -117,16 +107,16 @@ def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layou
     if choices.long:
         raise ValueError(f"A long list needs a column of features and one of samples, but {source} has one column.")
     named = None if choices.name_column is None else column_named(choices.name_column, header, source, _BY_NAME)
-    tool, first = _tool(folded, [0, free[0] if named is None else named], free)
-    names: int | None = first if named is None else named
-    found = choices.row_names is None and named is None and not tool.name
-    if choices.row_names is False or (found and _holds_values(header[first], columns[first])):
-        names = None
+    first = _likely_names(folded, columns, free) if named is None else named
+    tool, first = _tool(folded, columns, free if named is None else [named], first)
+    is_found = choices.row_names is None and named is None and not tool.name
+    has_names = not _holds_values(header[first], columns[first]) if is_found else choices.row_names is not False
+    names = first if has_names else None
     in_rows = choices.transpose
     if in_rows is None:
-        in_rows = names is not None and (tool.features_in_rows if tool.starts else _genes_by_cells(table, names, usual))
+        in_rows = names is not None and (tool.features_in_rows if tool.names else _genes_by_cells(table, names, usual))
     rest = [k for k in free if k != names]
-    known = re.compile(f"{tool.annotations}|{_OF_FEATURES}" if in_rows else tool.annotations)
+    known = re.compile(f"{tool.annotations}|{_FEATURE}|{_DESCRIPTIONS}" if in_rows else tool.annotations)
     notes = {k for k in rest if folded[k] and known.fullmatch(folded[k])}
     data = [k for k in rest if k not in notes]
     notes |= {k for k in data[:1] + data[-1:] if re.fullmatch(_TOTAL, folded[k])}
@@ -138,15 +128,28 @@ def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layou
             "data. Name such columns in `annotations` or `skip` to say so yourself."
         )
         notes |= set(guessed)
-    return Layout(tool, in_rows, names, [k for k in data if k not in notes], sorted({*annotations, *notes}))
+    labels = next((k for k in rest if tool.labels and folded[k] == tool.labels), None)
+    data = [k for k in data if k not in notes]
+    return Layout(tool, in_rows, names, data, sorted({*annotations, *notes}), labels=labels)
 
 
-def _tool(folded: list[str], starts: list[int], free: list[int]) -> tuple[Tool, int]:
-    """The tool whose header begins at one of these positions, and its column of names."""
-    for start, tool in product(starts, TOOLS):
-        if re.match(f"({tool.starts}) ", " ".join([*folded[start : start + 3], ""])) and start + tool.names in free:
-            return tool, start + tool.names
-    return Tool("", ""), free[0]
+def _likely_names(folded: list[str], columns: list[tuple[str, ...]], free: list[int]) -> int:
+    """The first column, unless it holds values or descriptions and another is headed as names."""
+    first = free[0]
+    if re.fullmatch(_DESCRIPTIONS, folded[first]) or _holds_values(folded[first], columns[first]):
+        headed = (k for k in free if heads_names(folded[k]) or re.fullmatch(_FEATURE, folded[k]))
+        return next((k for k in headed if _is_text(columns[k])), first)
+    return first
+
+
+def _tool(folded: list[str], columns: list[tuple[str, ...]], candidates: list[int], first: int) -> tuple[Tool, int]:
+    """The tool and its column of names. Only one that its annotations give away may have them elsewhere than first."""
+    for tool in TOOLS:
+        names = [k for k in (candidates if tool.least else [first]) if re.fullmatch(tool.names, folded[k])]
+        names = [k for k in names if k == first or tool.labels or _is_text(columns[k])]
+        if names and sum(bool(re.fullmatch(tool.annotations, name)) for name in folded) >= tool.least:
+            return tool, names[0]
+    return _NO_TOOL, first
 
 
 def _numbers_rows(cells: Sequence[str]) -> bool:
@@ -198,22 +201,30 @@ def _long_list(folded: list[str], columns: list[tuple[str, ...]], free: list[int
     samples = [
         k for k in free[:3] if k not in features and folded[k] not in ("", "id", "name") and heads_names(folded[k])
     ]
-    first, second, *rest = free if len(free) > 1 else (0, 0)
-    if features and samples and (len(free) <= 3 or _is_text(columns[max(features[0], samples[0])]) or choices.long):
-        first, second = sorted((features[0], samples[0]))
-        rest = [k for k in free if k not in (first, second)]
-    elif len(free) < 2:
+    if len(free) < 2:
         return None
-    elif not choices.long:
-        repeats = [len({folded[k], *map(fold, columns[k])}) <= len(columns[k]) for k in (first, second)]
-        numbered = repeats[0] and folded[second].isdecimal() and not set(columns[second]) <= {"0", "1", ""}
-        names = _is_text(columns[first]) and (numbered or (any(repeats) and _is_text(columns[second])))
-        if not names or len(rest) > 1 or any(_is_text(columns[k]) for k in rest):
-            return None
+    is_headed = bool(features and samples)
+    first, second = sorted((features[0], samples[0])) if is_headed else free[:2]
+    rest = [k for k in free if k not in (first, second)]
+    repeats = [len({folded[k], *map(fold, columns[k])}) <= len(columns[k]) for k in (first, second)]
+    is_narrow = len(rest) <= 1 and not any(_is_text(columns[k]) for k in rest)
+    if _is_text(columns[second]):
+        is_long = is_headed or (is_narrow and any(repeats) and _is_text(columns[first]))
+    elif is_narrow and not set(columns[second]) <= {"0", "1", ""}:  # numbers, which may be names
+        has_counts = all(re.fullmatch(_COUNTS, folded[k]) for k in rest)
+        is_long = (
+            (repeats[0] or has_counts)
+            if is_headed
+            else repeats[0] and folded[second].isdecimal() and _is_text(columns[first])
+        )
+    else:
+        is_long = False
+    if not (is_long or choices.long):
+        return None
     counts = [k for k in rest if re.fullmatch(_COUNTS, folded[k]) or (len(rest) == 1 and not _is_text(columns[k]))][:1]
     in_rows = (
         (first in features or (first not in samples and second not in features))
         if choices.transpose is None
         else choices.transpose
     )
-    return Layout(Tool("", ""), in_rows, first, counts, [k for k in rest if k not in counts and folded[k]], second)
+    return Layout(_NO_TOOL, in_rows, first, counts, [k for k in rest if k not in counts and folded[k]], second)

@@ -38,19 +38,33 @@ _BY_BYTE = bytes(code_of(chr(byte)) % 256 for byte in range(256))
 def codes_of(columns: list[pa.Array]) -> Array:
     """``code_of`` each cell, as ``int8[column, row]``."""
     cells = pa.concat_arrays(columns)
+    codes = _by_first_byte(cells)
+    return (_by_spelling(cells) if codes is None else codes).reshape(len(columns), -1)
+
+
+def _by_first_byte(cells: pa.Array) -> Array | None:
+    """If that decides: where each cell is one byte, or a whole number without zeros before it."""
     _, offsets, content = cells.buffers()
     ends = np.frombuffer(offsets, np.int32)[: len(cells) + 1]
-    if len(cells) and ends[-1] - ends[0] == len(cells) and (ends[1:] != ends[:-1]).all():  # one byte each
-        codes = np.frombuffer(content[ends[0] : ends[-1]].to_pybytes().translate(_BY_BYTE), np.int8)
-    else:
-        encoded = cells.dictionary_encode()
-        known = np.full(len(encoded.dictionary), PRESENT, np.int8)
-        positive, locus = (
-            pc.match_substring_regex(encoded.dictionary, pattern).to_numpy(zero_copy_only=False)
-            for pattern in (_POSITIVE, _LOCUS)
-        )
-        known[locus] = TEXT
-        others = np.flatnonzero(~positive & ~locus)
-        known[others] = [code_of(cell) for cell in encoded.dictionary.take(others).to_pylist()]
-        codes = known[encoded.indices.to_numpy()]
-    return codes.reshape(len(columns), -1)
+    if not len(cells) or (lengths := np.diff(ends)).min() == 0:
+        return None
+    first = np.frombuffer(content, np.uint8)[ends[0] : ends[-1]]
+    if len(first) > len(cells):
+        if first.min() < ord("0") or first.max() > ord("9"):
+            return None
+        first = first.take(ends[:-1] - ends[0], mode="clip")
+        if ((first == ord("0")) & (lengths > 1)).any():
+            return None
+    return np.frombuffer(first.tobytes().translate(_BY_BYTE), np.int8)
+
+
+def _by_spelling(cells: pa.Array) -> Array:
+    encoded = cells.dictionary_encode()
+    positive, locus = (
+        pc.match_substring_regex(encoded.dictionary, pattern).to_numpy(zero_copy_only=False)
+        for pattern in (_POSITIVE, _LOCUS)
+    )
+    known = np.where(locus, np.int8(TEXT), np.int8(PRESENT))
+    others = np.flatnonzero(~positive & ~locus)
+    known[others] = [code_of(cell) for cell in encoded.dictionary.take(others).to_pylist()]
+    return known.take(encoded.indices.to_numpy())

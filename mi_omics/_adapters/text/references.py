@@ -12,8 +12,8 @@ TEXT_TAGS = ("TI", "T1", "AB", "N2")
 TERM_TAGS = ("KW", "OT", "MH", "AU", "FAU", "A1")
 """Tags that have a line for each keyword, subject heading or author."""
 _FIELDS = {"id": ("PMID",), "year": ("PY", "Y1", "DP", "DA"), "journal": ("TA", "JO", "JF", "T2"), "type": ("TY", "PT")}
-_TAGGED = re.compile(r"([A-Z][A-Z0-9]{1,3}) {0,3}-(?: |$)(.*)")
-_FIRST = re.compile(r'(?:^|[\r\n])[ "]*(TY {1,2}- |PMID- )')
+_TAGGED = re.compile(r"([A-Z][A-Z0-9]{1,3})\s{0,3}[-\u2013\u2014](?:\s|$)(.*)")
+_FIRST = re.compile(r'(?:^|[\r\n])[ "]*(TY\s{1,2}|PMID)[-\u2013\u2014]\s')
 
 Record = dict[str, list[str]]
 

@@ -110,8 +110,8 @@ class Tokenising:
                         f"A document holds {token!r:.40}, which is neither a token nor a (term, count). "
                         "For counts by column or by id, give the terms as `vocabulary`."
                     )
-            token = self.normalise(str(token))
-            tokens += self._splitter()(token) if self.separator else [token]
+            if token := self.normalise(str(token)).strip():
+                tokens += self._splitter()(token) if self.separator else [token]
         return tokens
 
     def _pattern(self) -> regex.Pattern[str]:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     Vocabulary: TypeAlias = Sequence[str] | Mapping[str, int] | Mapping[int, str] | CountVectorizer
 
-_GENSIM_ENTRY = re.compile(r"(\d+)\s*\t(.*)\t\s*\d+")
+_GENSIM_ENTRY = re.compile(r'"?(\d+)(?:\.0+|E\+00)?"? *[\t,;] *"?(.*?)"? *[\t,;] *"?[\d.E+]+"?[,;]?')
 
 
 def read_vocabulary(path: PathLike, charset: str | None) -> Vocabulary:

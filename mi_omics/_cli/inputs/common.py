@@ -40,16 +40,28 @@ def samples_option(purpose: str) -> Callable[..., Any]:
     return option("--samples", metavar="FILE|A,B", callback=converting(_names, "a list"), help=purpose)
 
 
+def frequency_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for decorate in (
+        option("--max-freq", type=float, metavar="X", help="Keep features present in at most this share."),
+        option("--min-freq", type=float, metavar="X", help="Keep features present in at least this share."),
+        option("--min-count", type=int, metavar="N", help="Keep features present in at least N samples."),
+    ):
+        command = decorate(command)
+    return command
+
+
+def frequency_limits(options: dict[str, Any]) -> dict[str, Any]:
+    """Take those options out, and return the ones that were given."""
+    return {name: value for name in FREQUENCY_LIMITS if (value := options.pop(name, None)) is not None}
+
+
 def with_frequency_limits(read: Callable[..., BinaryMatrix]) -> Callable[..., BinaryMatrix]:
     """Add the options that leave out rare and common features, and apply them to what the command reads."""
 
-    @option("--min-count", type=int, metavar="N", help="Keep features present in at least N samples.")
-    @option("--min-freq", type=float, metavar="X", help="Keep features present in at least this share.")
-    @option("--max-freq", type=float, metavar="X", help="Keep features present in at most this share.")
+    @frequency_options
     @wraps(read)
     def command(**options: Any) -> BinaryMatrix:
-        limits = {name: value for name in FREQUENCY_LIMITS if (value := options.pop(name, None)) is not None}
-        matrix = read(**options)
-        return matrix.filter(**limits) if limits else matrix
+        limits = frequency_limits(options)
+        return read(**options).filter(**limits) if limits else read(**options)
 
     return command

@@ -9,7 +9,7 @@ import click
 from click import option
 
 from ..options import comma_separated, converting
-from .common import INPUT, with_frequency_limits
+from .common import INPUT, frequency_limits, frequency_options
 
 if TYPE_CHECKING:
     from ..._adapters.expression.files import ExpressionFile
@@ -66,7 +66,7 @@ def expression_file(arguments: Mapping[str, Any]) -> ExpressionFile:
 )
 @option("--gene-symbols", metavar="COLUMN", help="Name the genes by this column of var.")
 @option("--transpose/--no-transpose", default=None, help="The rows of a text table are genes.  [default: found]")
-@with_frequency_limits
+@frequency_options
 def expression(**options: Any) -> BinaryMatrix:
     """Genes in .h5ad, .h5mu, Zarr, 10x files or a table of counts.
 
@@ -79,4 +79,4 @@ def expression(**options: Any) -> BinaryMatrix:
     from ..._adapters.expression.modalities import Modalities
 
     presence = {name: options[name] for name in ("modality", "layer", "use_raw", "threshold", "n_bins")}
-    return expression_file(options).read(Modalities(**presence))
+    return expression_file(options).read(Modalities(**presence), frequency_limits(options))

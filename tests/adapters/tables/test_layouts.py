@@ -5,12 +5,14 @@ import zipfile
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import mi_omics as mio
 from mi_omics._adapters.tables import batches
+from mi_omics._adapters.tables.spelling import code_of, codes_of
 from tests.adapters.samples import COUNTS, assert_clean, edges
 from tests.oracles import dense
 
@@ -83,6 +85,12 @@ def test_each_tool_gives_the_clean_table(file, name):
     assert matrix.var.columns.tolist() == FILES[name][1]
 
 
+@pytest.mark.parametrize("name", ["clean.csv", "roary.csv", "otu_tax.tsv", "mothur.shared", "PIRATE.gene_families.tsv"])
+def test_the_order_of_the_columns_does_not_matter(file, name):
+    rows = [row[::-1] for row in csv.reader(FILES[name][0].splitlines(), delimiter="," if "csv" in name else "\t")]
+    assert_clean(mio.read_table(file("".join("\t".join(row) + "\n" for row in rows if len(row) > 1))))
+
+
 def test_the_summary_says_how_it_was_read_and_the_nodes_have_the_annotations(cli, file, tmp_path):
     result = cli("table", file(FILES["otu_tax.tsv"][0]), "--all", "--nodes", tmp_path / "nodes.csv")
     assert "rows are features ('gA', 'gB' ... 'gF'), annotated with 'taxonomy'" in result.stderr
@@ -103,6 +111,19 @@ def test_names_tell_the_way_where_the_header_does_not(file):
     assert mio.read_table(file(tsv(GENES.set_axis(barcodes, axis=1)))).shape == (24, 6)
     assert mio.read_table(file(tsv(COUNTS.set_axis(barcodes)), "GSE1.tsv")).shape == (24, 6)
     assert mio.read_table(file(tsv(GENES.set_axis([f"ASV{k}" for k in range(6)])))).shape == (24, 6)
+
+
+@pytest.mark.parametrize(
+    ("content", "features"),
+    [
+        ("gene,tumor,normal\na,5,0\nb,0,7\nc,2,2\n", "a b c"),
+        ("sample,gene,protein\na,1,0\nb,0,1\n", "gene protein"),
+        ("protein,fat\n1,0\n0,1\n1,1\n", "protein fat"),
+        ("doc,annotation,gene,inference\na,1,0,2\nb,0,1,0\n", "annotation gene inference"),
+    ],
+)
+def test_a_word_in_the_header_is_not_enough_to_change_the_layout(file, content, features):
+    assert mio.read_table(file(content)).var.index.tolist() == features.split()
 
 
 def test_several_labels_of_mothur_must_be_chosen_from(cli, file):
@@ -142,6 +163,15 @@ def test_long_lists_with_unknown_counts_numbered_samples_and_twins(file):
     with pytest.warns(UserWarning, match="'Sp' and 'sp.' differ only"):
         matrix = mio.read_table(file("Sp\t\u00e9\nSp\te\u0301\nsp.\tb\n"))
     assert matrix.obs.index.tolist() == ["\u00e9", "b"]
+
+
+@pytest.mark.parametrize(
+    "cells", [["0", "1", "x", "."], ["0", "10", "7"], ["0", "00", "010"], ["1e-9", "0e5", "", "a_1", "1.0e5"]]
+)
+def test_the_quick_ways_to_read_a_cell_agree_with_the_slow_one(cells):
+    assert codes_of([pa.array(cells)[1:], pa.array(cells)[:-1]]).ravel().tolist() == list(
+        map(code_of, cells[1:] + cells[:-1])
+    )
 
 
 def test_workbooks(cli, tmp_path):
