@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._utils.arrays import Array
 from .._utils.threads import spans
 from .formats import STDOUT, TABLE_FORMATS, output_format
 from .outputs import Outputs, PathLike, is_stream
@@ -52,7 +53,7 @@ def to_arrow(frame: pd.DataFrame, *, index: bool) -> pa.Table:
 
 def _text_chunks(frame: pd.DataFrame, delimiter: str) -> Iterator[bytes | pa.Buffer]:
     is_matrix = frame.shape[1] > 100 and set(frame.dtypes[1:]) == {np.dtype(np.float32)}
-    columns = [] if is_matrix else [column.array for _, column in frame.items()]
+    columns = [] if is_matrix else [_values(column) for _, column in frame.items()]
 
     def text(rows: slice) -> pa.Buffer:
         if not is_matrix:
@@ -68,13 +69,15 @@ def _text_chunks(frame: pd.DataFrame, delimiter: str) -> Iterator[bytes | pa.Buf
         yield from workers.map(text, spans(0, len(frame), _CELLS_AT_ONCE // frame.shape[1]))
 
 
-def _arrow_column(values: pd.api.extensions.ExtensionArray) -> pa.Array:
+def _values(column: pd.Series) -> Array | pd.api.extensions.ExtensionArray:
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+
+
+def _arrow_column(values: Array | pd.api.extensions.ExtensionArray) -> pa.Array:
     try:
-        column = pa.array(
-            values.to_numpy() if type(values) is pd.arrays.NumpyExtensionArray else values, from_pandas=True
-        )
+        column = pa.array(values, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError):  # it mixes numbers and text
-        column = pa.array(values.astype("string"))
+        column = pa.array(pd.array(values, dtype="string"))
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
