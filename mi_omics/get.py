@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -74,7 +75,7 @@ def partners(
     Returns
     -------
     One row per partner, indexed by its name, with ``mi``. A network adds its other columns,
-    with ``name`` as the source.
+    with ``name`` as the source, and the partner's ``rsid`` if it has one.
     """
     check_whole("n", n, least=1)
     if not isinstance(adata, Network):
@@ -88,10 +89,13 @@ def partners(
     name = network.nodes.index[position]
     found = network.edges[(network.edges["source"] == name) | (network.edges["target"] == name)].iloc[:n].copy()
     swapped = (found["target"] == name).to_numpy()
-    if "n10" in found:
-        found.loc[swapped, ["n10", "n01"]] = found.loc[swapped, ["n01", "n10"]].to_numpy()
+    for cells in (["n10", "n01"], ["samples_n10", "samples_n01"]):
+        if cells[0] in found:
+            found.loc[swapped, cells] = found.loc[swapped, cells[::-1]].to_numpy()
+    if "target_rsid" in found:
+        found["target_rsid"] = np.where(swapped, found.pop("source_rsid"), found["target_rsid"])
     names = pd.Index(np.where(swapped, found["source"], found["target"]), name="partner")
-    return found.drop(columns=["source", "target"]).set_axis(names)
+    return found.drop(columns=["source", "target"]).rename(columns={"target_rsid": "rsid"}).set_axis(names)
 
 
 def _network(adata: AnnData | Network, key: str | None) -> Network:
@@ -105,8 +109,8 @@ def _labelled(network: Network, gene_symbols: str | None) -> Network:
         return network
     names = pd.Index(make_unique(labels_of(network.nodes, gene_symbols)), name="name")
     source, target = (names[end] for end in tables_of(network).ends())
-    return Network(
-        network.edges.assign(source=source, target=target), network.nodes.set_axis(names), network.parameters
+    return replace(
+        network, edges=network.edges.assign(source=source, target=target), nodes=network.nodes.set_axis(names)
     )
 
 

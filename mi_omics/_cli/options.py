@@ -85,7 +85,11 @@ PAIRS: list[click.Parameter] = [
         "COLUMN:labels or COLUMN:bins forces how numbers are read. Repeatable.",
     ),
     Option(["--condition-bins"], type=int, metavar="N", help="Bins for a numeric column.  [default: by sample count]"),
-    Option(["--drop-unlabelled"], is_flag=True, help="Leave out the samples that lack a value to condition on."),
+    Option(
+        ["--drop-unlabelled"],
+        is_flag=True,
+        help="Leave out the samples that lack a value to condition on, or a tip in --tree.",
+    ),
     Option(
         ["--tree"],
         metavar="FILE|infer",

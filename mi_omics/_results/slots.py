@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 NETWORK_KEY, MATRIX_KEY, MODULES_KEY = "mi_network", "mutual_info", "mi_module"
-_OPTIONAL_COLUMNS = {"var": ("name", "threshold"), "obs": ("stratum",)}
+_OPTIONAL_COLUMNS = {"var": ("name", "threshold", "node"), "obs": ("stratum",)}
 
 
 class Slots(NamedTuple):
@@ -87,7 +87,26 @@ def network_slots(network: NetworkTables, matrix: BinaryMatrix, cells: Array | N
     slots = slots_for(adjacency, network.parameters, matrix, cells, strata)
     ends = {"source": pd.Categorical.from_codes(source, names), "target": pd.Categorical.from_codes(target, names)}
     slots.uns["edges"] = network.edges.assign(**ends).reset_index(drop=True)
+    if network.tree is not None:
+        slots.uns["tree"] = network.tree
+    if network.parameters.get("collapse"):
+        slots.var["node"] = np.array([*network.nodes.index, ""], object)[nodes_of(names, network)]
     return slots
+
+
+def nodes_of(names: pd.Index, network: NetworkTables) -> Array:
+    """The row in ``nodes`` of each of these features, or -1."""
+    if not network.parameters.get("collapse"):
+        return network.nodes.index.get_indexer(names)
+    known, rows = set(names), {}
+    for row, (members, count) in enumerate(network.nodes[["members", "n_members"]].itertuples(index=False)):
+        parts = members.split(";")
+        most = len(parts) - count + 1  # a name may itself hold ";"
+        while parts:
+            length = next((k for k in range(most, 1, -1) if ";".join(parts[:k]) in known), 1)
+            rows[";".join(parts[:length])] = row
+            del parts[:length]
+    return np.array([rows.get(name, -1) for name in names], np.int64)
 
 
 def store_modules(
@@ -130,12 +149,26 @@ def _entry(adata: AnnData, name: str) -> Mapping[str, Any]:
     return entry if isinstance(entry, Mapping) else {}
 
 
+def load_names(adata: AnnData, key: str) -> pd.DataFrame:
+    """Each feature's ``name``, and that of its ``node``, which is another only if the network was collapsed."""
+    var = adata.var
+    names = np.array(var[f"{key}_name"] if f"{key}_name" in var else make_unique(var.index), object)
+    nodes = np.array(var[f"{key}_node"], object) if f"{key}_node" in var else names
+    return pd.DataFrame({"name": names, "node": np.where(nodes == "", names, nodes)}).astype(str)
+
+
 def load_nodes(adata: AnnData, key: str) -> pd.DataFrame:
+    """A collapsed node has the columns of the first of its members that the AnnData still has."""
     var = adata.var if isinstance(adata.var, pd.DataFrame) else adata.var.to_memory()
-    names = var[f"{key}_name"].astype(str).tolist() if f"{key}_name" in var else make_unique(var.index)
+    names = load_names(adata, key)
     ours = {f"{key}_count": "count", f"{key}_entropy": "entropy", adata.uns[key].get("modules_key"): "module"}
-    nodes = var.drop(columns=[f"{key}_name", *(new for old, new in ours.items() if new != old)], errors="ignore")
-    return nodes.rename(columns=ours).set_axis(pd.Index(names, name="name"))
+    replaced = [f"{key}_name", f"{key}_node", *(new for old, new in ours.items() if new != old)]
+    nodes = var.drop(columns=replaced, errors="ignore").rename(columns=ours)
+    nodes = nodes.set_axis(pd.Index(names["node"].tolist(), name="name"))
+    if f"{key}_node" not in var:
+        return nodes
+    members = names.groupby("node", sort=False)["name"]
+    return nodes[~nodes.index.duplicated()].assign(members=members.agg(";".join), n_members=members.size())
 
 
 def load_tables(adata: AnnData, key: str | None) -> NetworkTables:
@@ -147,6 +180,6 @@ def load_tables(adata: AnnData, key: str | None) -> NetworkTables:
     if 2 * len(edges) < getattr(adata.varp[key], "nnz", 0):
         raise ValueError(f"The features were renamed after {key!r} was computed. Run mi_omics.tl.network(adata) again.")
     edges = edges.astype({"source": str, "target": str}).reset_index(drop=True)
-    network = NetworkTables(edges, nodes, dict(adata.uns[key]["params"]))
+    network = NetworkTables(edges, nodes, dict(adata.uns[key]["params"]), tree=adata.uns[key].get("tree"))
     nodes["degree"] = np.bincount(np.concatenate(network.ends()), minlength=len(nodes))
     return network

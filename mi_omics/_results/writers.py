@@ -83,7 +83,8 @@ def _write_network_h5ad(network: NetworkTables, path: Path, copy_input: CopyInpu
     def store(adata: AnnData, cells: Array | None) -> None:
         slots.network_slots(network, data.matrix, cells, data.strata).store(adata, slots.NETWORK_KEY)
         if "module" in network.nodes:
-            modules = network.nodes["module"].reindex(make_unique(data.matrix.var.index.tolist())).array
+            rows = slots.nodes_of(pd.Index(make_unique(data.matrix.var.index.tolist())), network)
+            modules = network.nodes["module"].array.take(rows, allow_fill=True)
             slots.store_modules(
                 adata, slots.NETWORK_KEY, slots.MODULES_KEY, modules, network.parameters.get("modules", {})
             )

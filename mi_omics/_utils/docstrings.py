@@ -63,6 +63,11 @@ condition_bins
     The number of those bins. By default it grows with the number of samples.
 """,
     "refinement": """
+tree
+    A Newick file or text with a tip for each sample, or ``"infer"``. Features are then linked if they are
+    gained and lost on the same branches.
+collapse
+    Make one node of features that are the same in every sample.
 min_overlap
     Leave out pairs observed together in fewer samples. By default 20, or half the samples if that is less.
 fdr

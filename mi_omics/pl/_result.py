@@ -15,9 +15,9 @@ from .._engine.options import Engine, Selection
 from .._matrix.blocks import is_sparse
 from .._matrix.matrix import BinaryMatrix, feature_table, take
 from .._network.network import Network, load_network, tables_of
-from .._results.slots import load_nodes, result_key, warn_if_cells_changed
+from .._results.slots import load_names, load_nodes, result_key, warn_if_cells_changed
 from .._results.tables import Data
-from .._stats.tables import contingency_tables, measures
+from .._stats.measures import pair_measures
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
@@ -41,6 +41,7 @@ class Result:
     def __init__(self, data: AnnData | Network, key: str | None, gene_symbols: str | None = None) -> None:
         self._given, self._gene_symbols = data, gene_symbols
         self._key = "" if isinstance(data, Network) else result_key(data, key, needs_edges=False)
+        self._parameters = data.parameters if isinstance(data, Network) else dict(data.uns[self._key]["params"])
         if not isinstance(data, Network):
             warn_if_cells_changed(data, self._key)
         if isinstance(data, Network) or "edges" in data.uns[self._key]:
@@ -92,19 +93,21 @@ class Result:
         with resources.limited():
             job = Job(take(data.matrix, features=features), Selection(), Engine(), strata)
         i, j = np.triu_indices(len(features), 1)
-        parts = [
-            measures(contingency_tables(job.scorer, i[s], j[s]), job.scorer.table) for s in spans(0, len(i) + 1, 1000)
-        ]
-        return _squares(
-            len(features), i, j, *(np.concatenate([part[name] for part in parts]) for name in ("mi", "phi"))
-        )
+        found = pair_measures(job.scorer, i, j)
+        return _squares(len(features), i, j, found["mi"], found["phi"])
 
     def _data(self) -> Data | None:
+        """With a feature for each node. None with a tree, whose pairs are counted over branches, not samples."""
+        if "tree" in self._parameters:
+            return None
         if isinstance(self._given, Network):
-            data = tables_of(self._given).data
-            return data if data and data.matrix.shape[1] == len(self.nodes) else None
-        adata, key = self._given, self._key
-        parameters = dict(adata.uns[key]["params"])
+            if (data := tables_of(self._given).data) is None:
+                return None
+            if (names := pd.Index(make_unique(data.matrix.var.index))).equals(self.nodes.index):
+                return data
+            rows = names.get_indexer(self.nodes.index)
+            return Data(take(data.matrix, features=rows), data.strata) if (rows >= 0).all() else None
+        adata, key, parameters = self._given, self._key, self._parameters
         strata = np.asarray(adata.obs[f"{key}_stratum"]) if f"{key}_stratum" in adata.obs else None
         cells = None if strata is None else strata >= 0
         with suppress(ValueError, KeyError):
@@ -120,6 +123,8 @@ class Result:
                 matrix = from_container(adata, presence, cells)[0]
             else:
                 matrix = BinaryMatrix(adata.X, categorical=parameters["n_states"] > 2)
+            if len(self.nodes) < matrix.shape[1]:
+                matrix = take(matrix, features=np.flatnonzero(~load_names(adata, key)["node"].duplicated()))
             same_counts = np.array_equal(feature_table(matrix)["count"], self.nodes["count"])
             if same_counts and matrix.shape[0] == parameters["n_samples"]:
                 return Data(matrix, None if strata is None else strata[cells])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._results.slots import load_tables, result_key, store_modules, writable
+from .._results.slots import load_names, load_tables, result_key, store_modules, writable
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -54,7 +54,9 @@ def modules(
     from .._network.modules import leiden_modules
 
     key = result_key(adata, key, needs_edges=True)
-    found, parameters = leiden_modules(load_tables(adata, key), resolution, min_size, rng)
+    network = load_tables(adata, key)
+    found, parameters = leiden_modules(network, resolution, min_size, rng)
+    found = found[network.nodes.index.get_indexer(load_names(adata, key)["node"])]
     adata = writable(adata, copy)
     store_modules(adata, key, key_added, found, parameters)
     return adata if copy else None

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from distributed import Client
 
+    from .._io.outputs import PathLike
     from .._utils.types import BackendName, Features, Labels, Mask, Pruning, Sign, Threshold
 
 
@@ -46,6 +47,8 @@ def network(
     max_distance: int | None = None,
     condition_on: Labels | None = None,
     condition_bins: int | None = None,
+    tree: PathLike | None = None,
+    collapse: bool = False,
     min_overlap: int | None = None,
     fdr: float | None = None,
     prune: Pruning | None = None,
@@ -81,10 +84,12 @@ def network(
         The edge table, which :func:`mi_omics.get.edges` reads, and the parameters and versions.
     ``adata.var[key_added + "_count"]``, ``adata.var[key_added + "_entropy"]``
         The cells in which each gene is present, and its entropy.
+    ``adata.var[key_added + "_node"]``
+        With ``collapse``, each gene's node.
     """
     presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
     destination = Destination(adata, key_added, copy)
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
     selection = Selection(
         top_k=top_k,
         min_mi=min_mi,
@@ -102,4 +107,4 @@ def network(
             masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
         )
         network = tables_of(build_network(job, refinement))
-        return destination.store(masked.noted_in(network_slots(network, masked.whole, masked.cells, job.strata)))
+        return destination.store(masked.noted_in(network_slots(network, masked.whole, masked.cells, job.sample_strata)))

@@ -15,19 +15,21 @@ def table(text):
     return pd.read_csv(io.StringIO(text), sep="\t", float_precision="round_trip", dtype={"source": str, "target": str})
 
 
+@pytest.mark.filterwarnings("ignore:The samples fall into related groups")
 def test_the_main_job(cli, example_data, tmp_path):
     result = cli("vcf", example_data / "cohort.vcf.gz", "-o", tmp_path / "e.tsv", "--min-count", 5)
     expected = mio.network(mio.read_vcf(example_data / "cohort.vcf.gz", min_count=5)).edges
     assert_frame_equal(table((tmp_path / "e.tsv").read_text()), expected, check_exact=True, check_dtype=False)
     assert (result.exit_code, result.stdout) == (0, "")
-    assert [line.split()[0] for line in result.stderr.splitlines()] == ["Read", "Left", "Examined", "Wrote"]
+    assert [line.split()[0] for line in result.stderr.splitlines()] == ["Read", "Left", "Warning:", "Examined", "Wrote"]
     assert "variants below the minimum count" in result.stderr
 
 
 def test_standard_input_and_output(cli, example_data):
     path = example_data / "cohort.vcf.gz"
     piped = cli("vcf", "-", "--quiet", input=path.read_bytes())
-    assert (piped.stdout, piped.stderr) == (cli("vcf", path).stdout, "")
+    assert piped.stdout == cli("vcf", path).stdout
+    assert [line.split()[0] for line in piped.stderr.splitlines()] == ["Warning:"]  # of the cohort's two populations
 
 
 def test_the_bcf_twin_gives_the_same_bytes(cli, data, tmp_path):

@@ -60,6 +60,7 @@ def test_partners(adata, counts, tool):
     assert [to_hex(bar.get_facecolor()) for bar in ax.patches] == np.where(signs > 0, POSITIVE, NEGATIVE).tolist()
 
 
+@pytest.mark.filterwarnings("ignore:The samples fall into related groups")
 def test_linkage(example_data, clustered):
     network = mio.network(mio.read_vcf(example_data / "cohort.vcf.gz"))
     on_two = network.edges[network.edges["source"].str.startswith("2:")]
