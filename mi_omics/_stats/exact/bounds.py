@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._kernels.floats import float_bits
+from ..._kernels.vector import float_bits
 from ..._kernels.jit import step
 
 _F = np.float32

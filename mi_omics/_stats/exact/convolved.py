@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._kernels.floats import add_product
+from ..._kernels.vector import add_product
 from ..._kernels.jit import routine, step
 from ..._kernels.vector import WORDS, load, store, zero
 from ..._utils.arrays import Array
