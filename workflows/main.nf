@@ -4,14 +4,23 @@ include { MIOMICS_PACK  } from './modules/miomics/pack/main'
 include { MIOMICS_SHARD } from './modules/miomics/shard/main'
 include { MIOMICS_MERGE } from './modules/miomics/merge/main'
 
-// The sheet's rows as [meta, kind, files, metadata]. Its paths are relative to the sheet.
+// The sheet's columns, as its schema describes them.
+def sheetColumns() {
+    return new groovy.json.JsonSlurper().parseText(file("${projectDir}/assets/schema_input.json").text)['items'].get('properties')
+}
+
+// The sheet's rows as [meta, kind, files, files for options, tree]. Its paths are relative to the sheet.
 def readSheet(sheet) {
     def header = sheet.readLines().find { line -> line.trim() } ?: ''
     def separator = ['\t', ';', ','].find { one -> header.contains(one) } ?: ','
     def table = sheet.splitCsv(sep: separator, quote: '"', strip: true).findAll { cells -> cells.any() }
-    def names = table ? table.head().collect { name -> name?.toLowerCase()?.replaceAll(/[^a-z_]/, '') } : []
+    def names = table ? table.head().collect { name -> name?.toLowerCase()?.replaceAll(/[ -]/, '_')?.replaceAll(/[^a-z_]/, '') } : []
     if (!names.containsAll(['id', 'kind', 'path']) || table.size() < 2) {
         error("${sheet} must be a UTF-8 table whose first row names the columns id, kind and path, with a row for each data set.")
+    }
+    def unknown = names.findAll { name -> name && !sheetColumns().containsKey(name) }
+    if (unknown) {
+        log.warn("${sheet}: the columns ${unknown} are ignored. Those with a meaning are ${sheetColumns().keySet()}.")
     }
     def rows = table.tail().collect { cells ->
         if (cells.drop(names.size()).any()) {
@@ -27,17 +36,53 @@ def readSheet(sheet) {
 }
 
 def readRow(row, sheet) {
-    def kinds = ['vcf', 'expression', 'text', 'table', 'maf', 'plink']
+    def kinds = sheetColumns().kind['enum']
     def kind = row.kind?.toLowerCase()
-    if (!(row.id ==~ /\w[\w. -]*/) || !(kind in kinds) || !row.path) {
+    if (!(row.id ==~ sheetColumns().id.pattern) || !(kind in kinds) || !row.path) {
         error("${sheet}: the row of '${row.id}' needs an id of letters, digits, spaces, '.', '_' or '-', a path, and a kind from ${kinds}.")
     }
     def files = [locate(row.path, sheet)].flatten().sort()
     if (kind == 'plink') {
         files = files.collectMany { bed -> ['bed', 'bim', 'fam'].collect { ending -> bed.resolveSibling("${bed.baseName}.${ending}") } }
     }
-    def meta = [id: row.id, pack_args: row.pack_args ?: '', args: row.args ?: '']
-    return [meta, kind, files, row.metadata ? locate(row.metadata, sheet) : []]
+    refuseUnstagedFiles(row, sheet)
+    def meta = [id: row.id, pack_args: row.pack_args ?: '', args: row.args ?: '', pack_files: []]
+    def staged = []
+    ['metadata', 'samples', 'group_by', 'panels', 'vocabulary', 'stop_words'].each { column ->
+        if (column == 'stop_words' && row[column]?.toLowerCase() == 'english') {
+            meta.pack_args += ' --stop-words english'
+        }
+        else if (row[column]) {
+            def found = [locate(row[column], sheet)].flatten().sort()
+            if (found.size() > 1 && column != 'panels') {
+                error("${sheet}: the ${column} of '${row.id}' matches ${found.size()} files. Name one.")
+            }
+            staged.addAll(found)
+            meta.pack_files.addAll([column.replace('_', '-')] * found.size())
+        }
+    }
+    def infers = row.tree?.toLowerCase() == 'infer'
+    if (infers) {
+        meta.args += ' --tree infer'
+    }
+    def tree = row.tree && !infers ? [locate(row.tree, sheet)].flatten() : []
+    if (tree.size() > 1) {
+        error("${sheet}: the tree of '${row.id}' matches ${tree.size()} files. Name one.")
+    }
+    return [meta, kind, files, staged, tree]
+}
+
+// A task runs in a folder of its own, where a relative path among its options leads nowhere.
+def refuseUnstagedFiles(row, sheet) {
+    def options = "${row.pack_args ?: ''} ${row.args ?: ''}" =~ /--([a-z-]+)[ =]+(?!-)(?:"([^"]+)"|'([^']+)'|(\S+))/
+    options.each { match ->
+        def column = match[1].replace('-', '_')
+        def value = match[2] ?: match[3] ?: match[4]
+        def isFile = !value.startsWith('/') && [sheet.parent, launchDir].any { folder -> folder.resolve(value).exists() }
+        if (sheetColumns()[column]?.format && !(value in ['english', 'infer']) && isFile) {
+            error("${sheet}: the options of '${row.id}' name the file ${value}, which no task would find. Put it in a column '${column}'.")
+        }
+    }
 }
 
 def locate(path, sheet) {
@@ -54,9 +99,13 @@ workflow {
     }
     def count = params.shards as Integer
 
-    MIOMICS_PACK(channel.fromList(readSheet(file(params.input, checkIfExists: true))))
+    def rows = channel.fromList(readSheet(file(params.input, checkIfExists: true)))
+
+    MIOMICS_PACK(rows.map { meta, kind, files, staged, _tree -> [meta, kind, files, staged] })
     MIOMICS_SHARD(
-        MIOMICS_PACK.out.packed.flatMap { meta, packed -> (1..count).collect { index -> [meta, packed, index, count] } }
+        MIOMICS_PACK.out.packed
+            .join(rows.map { meta, _kind, _files, _staged, tree -> [meta, tree] })
+            .flatMap { meta, packed, tree -> (1..count).collect { index -> [meta, [packed] + tree, index, count] } }
     )
     // Sorted, so that -resume sees the same input whichever shard finished first.
     MIOMICS_MERGE(

@@ -6,7 +6,7 @@ process MIOMICS_PACK {
     container 'mi-omics:0.1.0'
 
     input:
-    tuple val(meta), val(kind), path(data, stageAs: 'input/*'), path(metadata, stageAs: 'metadata/*')
+    tuple val(meta), val(kind), path(data, stageAs: 'input/*'), path(metadata, stageAs: 'metadata?/*')
 
     output:
     tuple val(meta), path("*.mipack"), emit: packed
@@ -20,12 +20,13 @@ process MIOMICS_PACK {
     def prefix = task.ext.prefix ?: "${meta.id}"
     // Python and its libraries take up to 600 MB besides.
     def memory = task.memory ? "--max-memory ${Math.max(task.memory.toMega() - 600, 100)}MiB" : ''
-    def sheet = metadata ? "--metadata ${metadata}" : ''
+    def quoted = { one -> "'${one.toString().replace("'", "'\\''")}'" }
+    def named = [meta.pack_files ?: ['metadata'], metadata instanceof List ? metadata : [metadata]].transpose()
     // A PLINK set is staged as its three files, and read by its .bed.
     def inputs = [data].flatten().findAll { one -> kind != 'plink' || one.name.endsWith('.bed') }
     """
-    mi-omics pack ${kind} ${inputs.collect { one -> "'${one.toString().replace("'", "'\\''")}'" }.join(' ')} \\
-        ${sheet} \\
+    mi-omics pack ${kind} ${inputs.collect { one -> quoted.call(one) }.join(' ')} \\
+        ${named.collect { option, one -> "--${option} ${quoted.call(one)}" }.join(' ')} \\
         --threads ${task.cpus} \\
         ${memory} \\
         ${args} \\

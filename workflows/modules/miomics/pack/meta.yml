@@ -20,7 +20,9 @@ input:
         description: The input, or the files of one cohort. For PLINK, the .bed, .bim and .fam
     - metadata:
         type: file
-        description: An optional sample sheet, or []
+        description: |
+          A sample sheet, or []. It may also be a list of files for any options, if `meta.pack_files` names the option
+          of each, as in ['metadata', 'samples', 'group-by']
 output:
   packed:
     - - meta:

@@ -20,8 +20,10 @@ process MIOMICS_SHARD {
     def prefix = task.ext.prefix ?: "${meta.id}"
     // Python and its libraries take up to 600 MB besides.
     def memory = task.memory ? "--max-memory ${Math.max(task.memory.toMega() - 600, 100)}MiB" : ''
+    def files = (packed instanceof List ? packed : [packed]).collect { one -> "'./${one.toString().replace("'", "'\\''")}'" }
     """
-    mi-omics packed ${packed} \\
+    mi-omics packed ${files[0]} \\
+        ${files.size() > 1 ? "--tree ${files[1]}" : ''} \\
         --shard ${index}/${count} \\
         --threads ${task.cpus} \\
         ${memory} \\

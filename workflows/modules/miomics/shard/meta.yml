@@ -14,7 +14,7 @@ input:
         description: Groovy map with the `id` of the data set
     - packed:
         type: file
-        description: From MIOMICS_PACK
+        description: From MIOMICS_PACK, or a list of that and a Newick file for --tree
         pattern: "*.mipack"
     - index:
         type: integer
