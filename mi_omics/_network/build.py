@@ -1,5 +1,6 @@
 """From a job's kept pairs to a Network."""
 
+from .._utils.threads import for_each
 import numpy as np
 import pandas as pd
 
@@ -42,9 +43,8 @@ def build_network(
 
     columns = _measured(job.scorer, findings.edges.source[kept], findings.edges.target[kept])
     strongest_first = np.argsort(-columns["mi"], kind="stable")
-    for name in columns:
-        columns[name] = columns[name][strongest_first]
-    kept = kept[strongest_first]
+    _reorder(columns, strongest_first)
+    kept, odds_ratio = kept[strongest_first], columns.pop("odds_ratio", None)
     source, target, _, logs = findings.edges.at(kept)
     columns |= {"pvalue": np.exp(logs), "qvalue": findings.qvalues[kept], "neg_log10_pvalue": np.abs(logs) / np.log(10)}
     if distances is not None:
@@ -55,19 +55,29 @@ def build_network(
             backgrounds[linked] = background(job, linked)
         columns["clr"] = clr_scores(columns["mi"], backgrounds[source], backgrounds[target])
     if "rsid" in job.matrix.var and (ids := job.matrix.var["rsid"].astype(object).fillna("").astype(str)).ne("").any():
-        columns |= {"source_rsid": ids.array.take(source), "target_rsid": ids.array.take(target)}
+        columns |= {"source_rsid": pd.Index(ids).take(source), "target_rsid": pd.Index(ids).take(target)}
     if job.changes is not None:
         over_samples = _measured(Scorer(bits_of(job.nodes), np.array([0, job.nodes.shape[0]])), source, target)
         columns |= job.changes.directions(source, target)
         columns |= {f"samples_{cell}": over_samples[cell] for cell in ("n11", "n10", "n01", "n00")}
+        odds_ratio = over_samples.get("odds_ratio")
+    if odds_ratio is not None:
+        columns["odds_ratio"] = odds_ratio
     if job.node_of is None:
         _suggest_collapsing(columns["nmi"], columns["phi"])
 
     nodes = _nodes(job.nodes, np.bincount(source, minlength=n_features) + np.bincount(target, minlength=n_features))
-    names = nodes.index.array
+    names = nodes.index
     edges = pd.DataFrame({"source": names.take(source), "target": names.take(target), **columns}, copy=False)
     parameters = {**job.parameters(), **plain_values(vars(refinement)), **findings.parameters}
     return Network(edges, nodes, parameters, left_out, _data=Data(job.given, job.sample_strata), tree=job.tree)
+
+
+def _reorder(columns: dict[str, Array], order: Array) -> None:
+    def reorder(name: str) -> None:
+        columns[name] = columns[name].take(order)
+
+    for_each(reorder, list(columns), min(resources.current().threads, 1 + len(order) // _EDGES_AT_ONCE))
 
 
 def _distances(job: NetworkJob, source: Array, target: Array) -> Array | None:

@@ -7,13 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.job import Job
 from .._engine.layout import Layout
 from .._engine.pairs import Pairs
 from .._engine.sinks import BestPairs
-from .._matrix.matrix import reader_options
-from .._stats.exact.tester import Null, Tester
-from .._stats.fdr.limits import Limits, can_pass, find_limits
+from .._stats.fdr.limits import Limits, find_limits
 from .._stats.fdr.qvalues import qvalues
 from .._stats.fdr.search import Found, Search, SignificantPairs, Tested
 from .._utils import resources
@@ -21,6 +18,7 @@ from .._utils.arrays import Array
 from .._utils.messages import progress
 from .._utils.records import Parameters
 from .._utils.threads import for_spans
+from .prepare import NetworkJob
 
 BYTES_PER_EDGE = 256
 """The table's columns, and the copies made while it is sorted."""
@@ -44,11 +42,9 @@ class Findings(NamedTuple):
 class Finder(ABC):
     """A way to find the edges of a job."""
 
-    def __init__(self, job: Job, n_tests: int | None = None) -> None:
+    def __init__(self, job: NetworkJob, n_tests: int | None = None) -> None:
         self.job, self.n_tests = job, job.n_examined() if n_tests is None else n_tests
-        options = reader_options(job.matrix)
-        has_amounts = job.matrix.n_states == 2 or "n_bins" in options or options.get("encoding") == "dosage"
-        self.tester = Tester(job.scorer, Null(job.least_odds, is_ordered=has_amounts))
+        self.judge = job.judge_of(job.scorer)
 
     @abstractmethod
     def find(self) -> Findings: ...
@@ -61,7 +57,7 @@ class Finder(ABC):
     def merge(self, shares: Iterable[Share]) -> Findings: ...
 
 
-def finder_for(job: Job, fdr: float | None) -> Finder:
+def finder_for(job: NetworkJob, fdr: float | None) -> Finder:
     return ByScore(job) if fdr is None else BySignificance(job, fdr)
 
 
@@ -88,18 +84,18 @@ class ByScore(Finder):
         edges = Tested(*pairs.in_order(), np.empty(len(pairs.score)))
 
         def test(span: slice) -> None:
-            edges.log_pvalue[span] = self.tester.log_pvalues(edges.source[span], edges.target[span])
+            edges.log_pvalue[span] = self.judge.log_pvalues(edges.source[span], edges.target[span])
             advance(span.stop - span.start)
 
         with progress("Testing", len(edges.score), "edges") as advance:
-            for_spans(test, len(edges.score), self.tester.pairs_at_once, resources.current().threads)
+            for_spans(test, len(edges.score), self.judge.pairs_at_once, resources.current().threads)
         return Findings(edges, qvalues(np.exp(edges.log_pvalue), self.n_tests), {"n_pairs_examined": self.n_tests}, {})
 
 
 class BySignificance(Finder):
     """The finder that judges every pair, and chooses by MI among those that pass."""
 
-    def __init__(self, job: Job, fdr: float) -> None:
+    def __init__(self, job: NetworkJob, fdr: float) -> None:
         super().__init__(job)
         self.fdr = fdr
 
@@ -126,11 +122,11 @@ class BySignificance(Finder):
         selection, layout = self.job.selection, self.job.layout
         most_held = max(_MOST_HELD, 4 * (selection.top_k or 0) * layout.n_queries)
         wants_all = selection.top_k is None and not selection.min_mi
-        return find_limits(self.tester, layout, self.fdr, self.n_tests, math.inf if wants_all else most_held)
+        return find_limits(self.judge, layout, self.fdr, self.n_tests, math.inf if wants_all else most_held)
 
     def _goal_and_layout(self, limits: Limits) -> tuple[SignificantPairs, Layout]:
-        goal = SignificantPairs(self.tester.null, limits, self.job.selection.top_k, self.job.selection.min_mi)
-        return goal, self.job.layout_of(can_pass(self.tester, limits))
+        goal = SignificantPairs(self.job.judge_of, limits, self.job.selection.top_k, self.job.selection.min_mi)
+        return goal, self.job.layout_of(self.judge.can_pass(limits.upper))
 
     def _judged(self, search: Search) -> Findings:
         edges, q, n_significant, are_bounds = search.verdict(self.fdr, self.n_tests)

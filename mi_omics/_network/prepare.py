@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from .._engine.job import Job, Strata
 from .._engine.options import SIGNS, Engine, Selection
+from .._engine.scorer import Scorer
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
+from .._stats.exact.tester import Null
+from .._stats.fdr.judges import Association, Judge
 from .._stats.lineage.changes import Changes, Direction, find_changes
 from .._stats.strata import make_strata
 from .._utils.arrays import Array
@@ -57,6 +62,8 @@ class NetworkJob(Job):
         super().__init__(matrix, _with_defaults(selection, matrix), engine, strata)
         if self.changes is not None and direction:
             self.rules.append(Direction.of(self.changes, direction))
+        self.judge_of: Callable[[Scorer], Judge] = partial(Association, null=Null(self.least_odds, has_amounts(given)))
+        """Makes the test of this job's pairs, here or on a worker."""
 
     def _collapse(self, selection: Selection) -> Selection:
         if selection.max_distance is not None:
@@ -84,6 +91,12 @@ class NetworkJob(Job):
 
     def parameters(self) -> Parameters:
         return plain_values(super().parameters() | self._prepared)
+
+
+def has_amounts(matrix: BinaryMatrix) -> bool:
+    """Whether the states have an order, as dosages and bins do."""
+    options = reader_options(matrix)
+    return matrix.n_states == 2 or "n_bins" in options or options.get("encoding") == "dosage"
 
 
 def scoring_job(

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..._kernels.vector import float_bits
 from ..._kernels.jit import step
+from ..._kernels.vector import float_bits
 
 _F = np.float32
 

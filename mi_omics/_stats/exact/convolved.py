@@ -9,21 +9,21 @@ import math
 
 import numpy as np
 
-from ..._kernels.vector import add_product
 from ..._kernels.jit import routine, step
-from ..._kernels.vector import WORDS, load, store, zero
+from ..._kernels.vector import WORDS, add_product, load, store, zero
 from ..._utils.arrays import Array
 from .fisher import odds_of_next
 
 WEIGHTS, SUMS, NEXT_SUMS = range(3)
 WIDEST_LOG, SHORT_RANGE = -100.0, 300
-"""The buffers hold any distribution down to 1e-12 of this log-probability, and whole ones of this many counts."""
+"""Below this log-probability tilting is quicker, unless the sum has fewer values than this."""
 
 _BLOCK = 4 * WORDS
 
 
 def buffers_for(n_samples: int) -> Array:
-    reach = 5 * math.isqrt(n_samples) + SHORT_RANGE + 2 * _BLOCK  # from a peak, by Bernstein's inequality
+    """Room for any distribution down to 1e-300."""
+    reach = 10 * math.isqrt(n_samples) + 480 + 2 * _BLOCK  # from a peak, by Bernstein's inequality
     return np.empty((3, 4 * reach))
 
 
@@ -33,8 +33,21 @@ def log_pvalue(observed: int, margins: Array, odds: Array, negligible: float, ti
 
     A sum that does not exceed the most probable one gives p = 1.
     """
+    sums, first = distribution(margins, odds, negligible, buffers)
+    position = observed - first
+    if position <= 0 or (position < len(sums) and sums[position - 1] <= sums[position]):
+        return 0.0
+    most, total = (sums[position] * tie if position < len(sums) else 0.0), 0.0
+    for probability in sums:
+        total += probability if probability <= most else 0.0
+    return min(math.log(total + negligible), 0.0) if total < 1 - 1e-11 else 0.0
+
+
+@routine
+def distribution(margins: Array, odds: Array, negligible: float, buffers: Array) -> tuple[Array, int]:
+    """The probabilities of the sum that are not negligible, as a part of the buffers, and the sum of the first."""
     weights, sums, next_sums = buffers[WEIGHTS], buffers[SUMS], buffers[NEXT_SUMS]
-    first, at, size = 0, _BLOCK, 1  # P(first + k) is sums[at + k]
+    first, at, size = 0, _BLOCK, 1
     sums[at] = 1.0
     for z in range(len(margins)):
         mode, start, stop = weigh(margins[z, 0], margins[z, 1], margins[z, 2], odds[z], negligible, weights)
@@ -46,13 +59,7 @@ def log_pvalue(observed: int, margins: Array, odds: Array, negligible: float, ti
         while sums[np.uint64(end - 1)] < negligible:
             end -= 1
         first, size = first + mode + start - len(weights) // 2 + at - _BLOCK, end - at
-    position = at + observed - first
-    if position <= at or (position < at + size and sums[position - 1] <= sums[position]):
-        return 0.0
-    most, total = (sums[position] * tie if position < at + size else 0.0), 0.0
-    for k in range(at, at + size):
-        total += sums[np.uint64(k)] if sums[np.uint64(k)] <= most else 0.0
-    return min(math.log(total + negligible), 0.0) if total < 1 - 1e-11 else 0.0
+    return sums[at : at + size], first
 
 
 @step

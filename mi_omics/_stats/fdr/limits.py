@@ -14,8 +14,7 @@ from ..._engine.layout import Layout
 from ..._utils import resources
 from ..._utils.arrays import Array
 from ..._utils.threads import for_spans
-from ..exact.tester import Tester
-from ..measures import pair_scores
+from .judges import Judge
 
 _SAMPLED_SHARE, _FEWEST_SAMPLED, _MOST_SAMPLED = 1 / 2000, 20_000, 1_000_000
 _MARGIN = 2.25  # on the root of a count, whose deviation is a half: wrong once in 100,000 runs
@@ -31,7 +30,7 @@ class Limits(NamedTuple):
     """Set if too many pairs pass to test and hold them all. Every pair below it passes."""
 
 
-def find_limits(tester: Tester, layout: Layout, fdr: float, n_tests: int, most_held: float) -> Limits:
+def find_limits(judge: Judge, layout: Layout, fdr: float, n_tests: int, most_held: float) -> Limits:
     n_pairs = int(layout.row_lengths().sum())
     size = int(np.clip(n_pairs * _SAMPLED_SHARE, _FEWEST_SAMPLED, _MOST_SAMPLED))
     if n_pairs <= 2 * size or not n_tests:
@@ -50,29 +49,17 @@ def find_limits(tester: Tester, layout: Layout, fdr: float, n_tests: int, most_h
             values[span] = compute(source[span], target[span])
 
         values = np.empty(len(source))
-        for_spans(fill, len(source), tester.pairs_at_once, resources.current().threads)
+        for_spans(fill, len(source), judge.pairs_at_once, resources.current().threads)
         return values
 
-    optimistic = of_each(tester.lower_bounds)
+    optimistic = of_each(judge.lower_bounds)
     upper = threshold(optimistic, _MARGIN)
     source, target = source[optimistic <= upper], target[optimistic <= upper]
-    wanted = of_each(lambda a, b: pair_scores(tester.scorer, a, b)) > 0
+    wanted = of_each(judge.scores) > 0
     source, target = source[wanted], target[wanted]
-    upper = threshold(of_each(lambda a, b: tester.log_pvalues(a, b, upper)), _MARGIN)
+    upper = threshold(of_each(lambda a, b: judge.log_pvalues(a, b, upper)), _MARGIN)
     # The histogram's bins cost a pair up to 3%, once as it is counted and once as it is judged.
-    counted = of_each(lambda a, b: tester.upper_bounds(a, b, upper)) + 0.04
+    counted = of_each(lambda a, b: judge.upper_bounds(a, b, upper)) + 0.04
     lower = threshold(counted, -_MARGIN)
     is_crowded = np.count_nonzero(counted <= lower) * n_pairs / size > most_held
     return Limits(upper, lower - 0.04 if is_crowded else None)
-
-
-def can_pass(tester: Tester, limits: Limits) -> Array:
-    """Whether each feature could pass with any partner: no p-value is below one over its arrangements."""
-    scorer, logs = tester.scorer, tester.log_factorials
-    sizes, ones = np.diff(scorer.bounds), scorer.ones_by_feature
-    rare = np.flatnonzero((scorer.rarity > 0) & (scorer.rarity < 8))  # for the others it is not worth asking
-    counts = ones[:, rare].astype(np.int64)
-    log_arrangements = (logs[sizes] - logs[sizes - counts.sum(axis=0)] - logs[counts].sum(axis=0)).sum(axis=1)
-    able = scorer.rarity > 0
-    able[rare] = log_arrangements >= -limits.upper - 1e-6
-    return able

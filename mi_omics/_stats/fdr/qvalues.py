@@ -10,7 +10,7 @@ N_BINS = 700 * _BINS_PER_UNIT
 
 def qvalues(pvalues: Array, n_tests: int) -> Array:
     """The tests that are not given count as p = 1."""
-    order = np.argsort(pvalues)
+    order = np.argsort(pvalues.view(np.int64))  # the same order, and not slowed by denormals
     adjusted = pvalues[order] * (n_tests / np.arange(1, len(order) + 1))
     out = np.empty(len(order))
     out[order] = np.minimum.accumulate(adjusted[::-1])[::-1].clip(max=1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,9 +18,8 @@ from ..._utils import resources
 from ..._utils.arrays import Array, Scratch
 from ..._utils.resources import format_size
 from ..._utils.threads import for_spans, spans
-from ..exact.tester import Null, Tester
-from ..measures import pair_scores
 from . import screen
+from .judges import Judge
 from .limits import Limits
 from .qvalues import N_BINS, bin_qvalues, bins, qvalues
 
@@ -71,7 +70,7 @@ class Verdict(NamedTuple):
 class SignificantPairs(Goal["Search"]):
     """The goal of finding all pairs that pass a false discovery rate, of which ``top_k`` and ``min_mi`` choose."""
 
-    null: Null
+    judge_of: Callable[[Scorer], Judge]
     limits: Limits
     top_k: int | None
     min_mi: float | None
@@ -87,7 +86,7 @@ class SignificantPairs(Goal["Search"]):
         return cuts | {f"`top_k` of {self.top_k:,}": TopK.size(layout.n_queries, min(self.top_k, len(layout.order)))}
 
     def sink(self, scorer: Scorer, layout: Layout, room: int) -> Search:
-        return Search(self, Tester(scorer, self.null), layout, room)
+        return Search(self, self.judge_of(scorer), layout, room)
 
 
 class Search(Sink[Found]):
@@ -97,9 +96,9 @@ class Search(Sink[Found]):
     holds only the ones that ``top_k`` and ``min_mi`` may choose.
     """
 
-    def __init__(self, goal: SignificantPairs, tester: Tester, layout: Layout, room: int) -> None:
-        super().__init__(tester.scorer, layout)
-        self.goal, self.tester, self.room = goal, tester, room
+    def __init__(self, goal: SignificantPairs, judge: Judge, layout: Layout, room: int) -> None:
+        super().__init__(judge.scorer, layout)
+        self.goal, self.judge, self.room = goal, judge, room
         self._is_counting = self.ends_first = goal.limits.lower is not None
         self._histogram = np.zeros(N_BINS * self._is_counting, np.int64)
         # Offered only the pairs that are sure to pass, so that no edge is below its cutoffs.
@@ -114,8 +113,8 @@ class Search(Sink[Found]):
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
         rows, columns = self.layout.order[tile.rows], self.layout.order[tile.columns]
         try:
-            i, j = screen.promising_pairs(self.tester, rows, columns, self.goal.limits.upper, backend, scratch)
-            for span in spans(0, len(i), self.tester.pairs_at_once):
+            i, j = self.judge.promising(rows, columns, self.goal.limits.upper, backend, scratch)
+            for span in spans(0, len(i), self.judge.pairs_at_once):
                 if self._has_failed:  # on another thread, which must not wait for a whole tile of tests
                     return
                 a, b = self.layout.features_at(tile.rows.start + i[span], tile.columns.start + j[span])
@@ -125,21 +124,21 @@ class Search(Sink[Found]):
             raise
 
     def _test(self, source: Array, target: Array) -> None:
-        log_pvalues = self.tester.log_pvalues(source, target, self.goal.limits.upper)
+        log_pvalues = self.judge.log_pvalues(source, target, self.goal.limits.upper)
         low = np.flatnonzero(log_pvalues <= self.goal.limits.upper)
-        scores = pair_scores(self.scorer, source[low], target[low])
+        scores = self.judge.scores(source[low], target[low])
         self._hold(Tested(source[low], target[low], scores, log_pvalues[low]).at(scores > 0))
 
     def _count(self, source: Array, target: Array) -> None:
         upper, lower = self.goal.limits
-        scores = pair_scores(self.scorer, source, target)
-        found = Tested(source, target, scores, self.tester.upper_bounds(source, target, upper)).at(scores > 0)
+        scores = self.judge.scores(source, target)
+        found = Tested(source, target, scores, self.judge.upper_bounds(source, target, upper)).at(scores > 0)
         counted = bins(found.log_pvalue[found.log_pvalue <= upper])
         with self._lock:
             np.add.at(self._histogram, counted, 1)
         found = found.at(self._may_be_chosen(found))
         unsure = found.log_pvalue > lower
-        found.log_pvalue[unsure] = self.tester.log_pvalues(found.source[unsure], found.target[unsure], upper)
+        found.log_pvalue[unsure] = self.judge.log_pvalues(found.source[unsure], found.target[unsure], upper)
         found.log_pvalue[~unsure] = -np.inf  # tested at the end, if still wanted then
         self._hold(found.at(found.log_pvalue <= upper))
 
@@ -180,9 +179,9 @@ class Search(Sink[Found]):
 
         def test(span: slice) -> None:
             at = untested[span]
-            held.log_pvalue[at] = self.tester.log_pvalues(held.source[at], held.target[at])
+            held.log_pvalue[at] = self.judge.log_pvalues(held.source[at], held.target[at])
 
-        for_spans(test, len(untested), self.tester.pairs_at_once, resources.current().threads)
+        for_spans(test, len(untested), self.judge.pairs_at_once, resources.current().threads)
         self._parts = [held]
         return Found(held, self._histogram)
 
