@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._matrix.bits import MISSING, Bits, require_room
+from ..._matrix.bits import MISSING, Bits
 from ..._matrix.genome import Naming, bare
 from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, take
 from ..._utils.messages import listing, log, warn
@@ -49,6 +49,7 @@ class Cohort:
         self._unmet = set(self.regions)
         self._pieces: list[Piece] = []
         self._parts: list[Part] = []
+        self._sizes: list[int] = []
         self._haploid_stars = 0
 
     def _chosen(self, everyone: list[str], rosters: Sequence[Roster]) -> list[str]:
@@ -70,7 +71,8 @@ class Cohort:
         positions = {name: k for k, name in enumerate(roster.samples)}
         samples = self._samples_in(roster)
         columns = slice(None) if samples == roster.samples else np.array([positions[name] for name in samples], int)
-        return Encoder(self.options, self.regions, Naming.among(self._declared), samples, columns, not self._is_union)
+        naming = Naming.among(self._declared)
+        return Encoder(self.options, self.regions, naming, samples, columns, not self._is_union, self._sizes)
 
     def _samples_in(self, roster: Roster) -> list[str]:
         if not self._is_union:
@@ -169,7 +171,6 @@ def _joined(pieces: list[Piece], n_samples: int, least_states: int = 2) -> tuple
     parts = [piece.bits for piece in pieces] or [Bits.from_codes(np.zeros((0, n_samples), np.int8), least_states)]
     pieces.clear()
     width, n_states = max(part.n_samples for part in parts), max(part.n_states for part in parts)
-    require_room(width, len(sites), n_states - 1)
     for k, part in enumerate(parts):
         if (part.n_samples, part.n_states) != (width, n_states):
             no_copy = MISSING if n_states == 2 else NO_COPY

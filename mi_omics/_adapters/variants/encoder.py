@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._matrix.bits import MAX_STATES, MISSING, Bits
+from ..._matrix.bits import MAX_STATES, MISSING, Bits, require_room
 from ..._matrix.genome import Naming
 from ..._utils.arrays import Array
 from .genotypes import PADDING, UNCALLED, Calls, encode
@@ -70,6 +70,8 @@ class Encoder:
     samples: list[str]
     columns: Array | slice
     is_whole: bool
+    sizes: list[int]
+    """The features of every piece so far, in all files. They must fit the memory twice, to be joined."""
 
     def __call__(self, batch: Batch) -> Piece:
         left_out: Counter[str] = Counter()
@@ -107,6 +109,8 @@ class Encoder:
             features = features[kept]
         else:
             bits = _packed(np.where(codes == PADDING, NO_COPY, codes), self.options.encoding in ("dosage", "haplotype"))
+        self.sizes.append(bits.n_features)
+        require_room(bits.n_samples, sum(self.sizes) if self.is_whole else bits.n_features, 2 * len(bits.planes))
         if not one_each or len(features) < len(sites):
             sites = sites.take(record[features]).set_column(sites.column_names.index("alt"), "alt", alts.take(features))
         return Piece(sites, bits, left_out, batch.sites["chrom"].unique().to_pylist(), regions_met, stars, ploidy)

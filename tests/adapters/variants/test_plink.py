@@ -52,14 +52,14 @@ def test_the_vcf_twin_gives_the_same_mi(data):
 
 
 def test_extra_columns_and_negative_positions_as_in_plink(bed):
-    bed.with_suffix(".fam").write_text(bed.with_suffix(".fam").read_text().replace("\n", " 1.5\r\n"))
+    bed.with_suffix(".fam").write_text(bed.with_suffix(".fam").read_text().replace("\n", " 1.5\r\n#")[:-1])
     for text in ("1 . 0 -9 C A x\n1\trs9\t0\t9\tT\tG\tx", "1 . -9 C A\n\n1 rs9 9 T G\n"):
         bed.with_suffix(".bim").write_text(text)
         matrix = mio.read_plink(bed, encoding="dosage")
         assert_array_equal(dense(matrix), DOSAGES[:, 1:])
         assert (matrix.var.index[0], matrix.left_out) == ("1:9:G:T", {"variants with a negative position": 1})
-    bed.with_suffix(".bim").write_text("1 . 0 5 C A\n\n1 . 0 9 T\n")
-    with pytest.raises(ValueError, match="line 3: this row has 5 columns"):
+    bed.with_suffix(".bim").write_text("\n1 . 0 5 C\n1 . 0 9 T G\n")
+    with pytest.raises(ValueError, match="line 2: this row has 5 columns"):
         mio.read_plink(bed)
 
 

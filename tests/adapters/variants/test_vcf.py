@@ -221,3 +221,8 @@ def test_scikit_allel_haplotypes_masks_and_cut_alleles(vcf):
     assert_array_equal(dense(mio.from_allel(genotypes)), [[1], [nan]])
     with pytest.raises(ValueError, match="alt_number"):
         mio.from_allel(allel.read_vcf(str(vcf("1 5 C,G,T,CC . 0/4"))))
+
+
+def test_a_cohort_beyond_the_memory_limit_is_refused(cli, example_data, tmp_path):
+    result = cli("pack", example_data / "cohort.vcf.gz", "--max-memory", "100KB", "-o", tmp_path / "a.mipack")
+    assert "300 x 1,675 packed values" in result.stderr

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...._io.decoding import settle_charset
-from ...._io.sources import existing, opened
+from ...._io.sources import Source, existing, opened
 from ...._utils.arrays import Array
 from ...._utils.messages import progress
 from ...._utils.names import make_unique
@@ -59,7 +59,7 @@ class FileSet:
         self.roster = Roster(str(self._genotypes), _sample_names(_Columns(people, options.charset)), chromosomes)
 
     def _read_variants(self, table: "_Columns") -> pa.Table:
-        table.name_columns(["CHROM", "ID", *["CM"] * (table.width > 5), "POS", "ALT", "REF"])
+        table.name_columns(["CHROM", "ID", *["CM"] * (int(table.widths.max() > 5)), "POS", "ALT", "REF"])
         pos, alt, ref = table["POS"], table["ALT"], table["REF"]
         if (is_whole := pc.match_substring_regex(pos, r"^-?[0-9]{1,18}$")).false_count:
             row = is_whole.index(False).as_py()
@@ -171,14 +171,19 @@ class _Columns:
     def __init__(self, path: Path, charset: str | None) -> None:
         self.path = path
         if path.suffix == ".zst":
-            text = pa.input_stream(path, compression="zstd").read().decode()
+            try:
+                text = pa.input_stream(path, compression="zstd").read().decode()
+            except (OSError, UnicodeDecodeError) as error:
+                raise Source(path, str(path)).truncated(str(error)) from None
         else:
             with opened(path) as source, source.open() as stream:
                 text = stream.read().decode(settle_charset(source, charset))
         text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
         lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten())
-        is_comment = pc.starts_with(lines, "#").to_numpy(zero_copy_only=False)
-        self._lines = np.flatnonzero((pc.binary_length(lines).to_numpy() > 0) & ~is_comment)
+        self._lines = np.flatnonzero(pc.binary_length(lines).to_numpy())
+        if path.suffix not in (".bim", ".fam"):
+            is_header = pc.starts_with(lines, "#").to_numpy(zero_copy_only=False)[self._lines]
+            self._lines = self._lines[~np.logical_and.accumulate(is_header)]
         if not len(self._lines):
             raise ValueError(f"{path} is empty.")
         comments = lines[: self._lines[0]].to_pylist()
@@ -186,15 +191,14 @@ class _Columns:
             (line[1:].split() for line in comments if re.match(r"#(CHROM|FID|IID)\b", line)), []
         )
         self._rows = pc.ascii_split_whitespace(lines.take(self._lines))
-        self.width = len(self._rows[0])
+        self.widths = pc.list_value_length(self._rows).to_numpy()
 
     def name_columns(self, default: list[str]) -> None:
         """As in PLINK, further columns are ignored."""
         self.names = self.names or default
-        widths = pc.list_value_length(self._rows).to_numpy()
-        for row in np.flatnonzero(widths < len(self.names))[:1]:
+        for row in np.flatnonzero(self.widths < len(self.names))[:1]:
             raise ValueError(
-                f"{self.line(row)}: this row has {widths[row]} columns, not {len(self.names)}. "
+                f"{self.line(row)}: this row has {self.widths[row]} columns, not {len(self.names)}. "
                 "The file is truncated or ragged."
             )
 
