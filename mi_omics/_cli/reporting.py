@@ -14,6 +14,7 @@ import click
 
 from .._utils.messages import log
 
+_ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2")
 _FLAGS = {"n_jobs": "threads", "client": "scheduler", "ngram_range": "ngrams"}
 
 
@@ -85,15 +86,20 @@ def explain(error: Exception) -> str:
 
 @contextmanager
 def _terminating_cleanly() -> Iterator[None]:
-    """A scheduler's SIGTERM must remove partial files too."""
+    """The signals of a scheduler or a closed terminal must remove partial files too. Those ignored stay so."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before, report = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number)), sys.unraisablehook
+    known = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]
+    fatal, report = [number for number in known if signal.getsignal(number) == signal.SIG_DFL], sys.unraisablehook
+    for number in fatal:
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
 
     def signal_again(lost: "sys.UnraisableHookArgs") -> None:
         """Python drops an exception in a finaliser or a C callback, where Numba's compiler spends some time."""
-        if number := {KeyboardInterrupt: signal.SIGINT, SystemExit: signal.SIGTERM}.get(lost.exc_type):
+        exits = {128 + number: number for number in fatal}
+        number = exits.get(lost.exc_value.code) if isinstance(lost.exc_value, SystemExit) else None
+        if number := signal.SIGINT if lost.exc_type is KeyboardInterrupt else number:
             threading.Timer(0.01, os.kill, (os.getpid(), number)).start()
         else:
             report(lost)
@@ -102,5 +108,6 @@ def _terminating_cleanly() -> Iterator[None]:
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
         sys.unraisablehook = report

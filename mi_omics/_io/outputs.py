@@ -1,11 +1,18 @@
 """Output files that appear whole, and together, or not at all."""
 
+import errno
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Self
 
 PathLike = str | os.PathLike[str]
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
 
 
 class Outputs:
@@ -28,7 +35,7 @@ class Outputs:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
+    def __exit__(self, _: object, failure: BaseException | None, __: object) -> None:
         try:
             for final, partial in self._staged.items() if failure is None else ():
                 if final.exists():
@@ -37,6 +44,24 @@ class Outputs:
         finally:
             for partial in self._staged.values():
                 partial.unlink(missing_ok=True)
+        if isinstance(failure, OSError) and failure.errno in _NO_ROOM and self._staged:
+            cause, last = os.strerror(failure.errno), list(self._staged)[-1]
+            raise OSError(failure.errno, f"Cannot write {last}. {cause}. Make room, or write elsewhere.") from None
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Inside, no file can be written that was read, such as one that a reader found beside its input."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(path.resolve())
 
 
 def is_stream(path: PathLike) -> bool:
@@ -53,6 +78,8 @@ def check_writable(path: PathLike) -> None:
     folder = Path(path).resolve().parent
     if Path(path).is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if Path(path).resolve() in (_inputs.get() or ()):
+        raise FileExistsError(f"{path} is part of the input, and would be lost. Choose a new name.")
     if not folder.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {folder} does not exist. Create it first.")
     if not os.access(folder, os.W_OK):

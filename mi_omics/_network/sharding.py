@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._engine.job import Job, Strata
+from .._engine.job import Strata
 from .._engine.options import Engine, Selection
 from .._io.outputs import PathLike
 from .._results.archive import read_matrix
@@ -70,7 +70,7 @@ def merge_shards(paths: Sequence[PathLike]) -> Network:
     return network
 
 
-def _as_in_version_1(job: Job, fdr: float | None, shares: Sequence[Share]) -> Findings:
+def _as_in_version_1(job: NetworkJob, fdr: float | None, shares: Sequence[Share]) -> Findings:
     """Those shards hold the pairs with the most MI, and corrected for the pairs of constant features too."""
     findings = ByScore(job, job.n_examined(np.arange(job.matrix.shape[1]))).merge(shares)
     if fdr is None:

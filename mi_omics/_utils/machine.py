@@ -1,4 +1,4 @@
-"""What this process may use: CPUs and memory, within the limits of its control groups."""
+"""What this process may use: CPUs and memory, within the limits of its control groups, its job and ``ulimit``."""
 
 import math
 import os
@@ -10,12 +10,15 @@ import psutil
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _MOUNT = Path("/sys/fs/cgroup")
-# For cgroup v2 and v1: the limit, the usage, and the statistics that count reclaimable file cache.
+# For cgroup v2 and v1: a limit, the usage, and the statistics that count reclaimable file cache.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ("inactive_file", "active_file")),
+    ("memory.high", "memory.current", ("inactive_file", "active_file")),  # above this, the process is throttled
     ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_inactive_file", "total_active_file")),
 )
 _UNLIMITED = 1 << 60
+_LIBRARY_ADDRESSES = 2_000_000_000
+"""The address space that our libraries and their allocators come to reserve, if they are allowed to."""
 
 
 def usable_cpus() -> int:
@@ -26,11 +29,22 @@ def usable_cpus() -> int:
                 quota, period = (int(word) for name in names for word in (group / name).read_text().split())
                 if quota > 0:
                     cpus = min(cpus, math.ceil(quota / period))
-    return cpus
+    return min(cpus, _count_in("SLURM_CPUS_PER_TASK") or cpus)
+
+
+def default_threads() -> int:
+    """``OMP_NUM_THREADS`` is how job scripts and process pools ask numerical libraries to hold back."""
+    cpus = usable_cpus()
+    return min(cpus, _count_in("OMP_NUM_THREADS") or cpus)
+
+
+def _count_in(variable: str) -> int | None:
+    first = os.environ.get(variable, "").partition(",")[0].strip()  # OpenMP takes a number for each level of nesting
+    return int(first) if first.isdecimal() else None
 
 
 def available_memory() -> int:
-    available = int(psutil.virtual_memory().available)
+    available = min([int(psutil.virtual_memory().available), *_left_by_ulimit()])
     for group in _groups("memory"):
         for limit_file, usage_file, cache_keys in _MEMORY_FILES:
             with suppress(OSError, ValueError):
@@ -39,6 +53,15 @@ def available_memory() -> int:
                     used = int((group / usage_file).read_text()) - _file_cache(group, cache_keys)
                     available = min(available, max(limit - used, 0))
     return available
+
+
+def _left_by_ulimit() -> Iterator[int]:
+    """``ulimit -v`` and ``-d`` count addresses, used or not, and most libraries are yet to be loaded."""
+    process = psutil.Process()
+    for name, measure in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
+            used = getattr(process.memory_info(), measure)
+            yield max(limit - max(used, _LIBRARY_ADDRESSES), (limit - used) // 8, 0)
 
 
 def _file_cache(group: Path, keys: tuple[str, ...]) -> int:

@@ -51,7 +51,7 @@ def limited(n_jobs: int | None = None, max_memory: int | str | None = None) -> I
 def _resolve(n_jobs: int | None, max_memory: int | str | None) -> Resources:
     outer = _current.get()
     if n_jobs is None:
-        threads = outer.threads if outer else machine.usable_cpus()
+        threads = outer.threads if outer else machine.default_threads()
     elif not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"`n_jobs` must be a number of threads, or -1 for all CPUs, not {n_jobs!r}.")
     else:
