@@ -111,7 +111,8 @@ def from_modalities(
             reader.setdefault(option, {})[name] = reader_options(part)[option]
     var = pd.concat(tables)
     labels_of(var, gene_symbols)  # one of them must have that column
-    var.index = var.index.where(~var.index.duplicated(keep=False), var["modality"] + ":" + var.index)
+    in_both = set(var.index[var.index.duplicated()])
+    var.index = [f"{side}:{name}" if name in in_both else name for name, side in var["modality"].items()]
     left_out = {"cells that a modality lacks": int((~shared).sum())}
     return from_bits(Bits.concatenate(pieces), obs=obs, var=var, left_out=left_out, reader=reader), cells
 
