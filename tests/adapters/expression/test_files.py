@@ -111,7 +111,9 @@ def mdata(adata):
     return mudata.MuData({"atac": adata[:, :3].copy(), "rna": adata[:, :18].copy(), "prot": proteins})
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:The inplace keyword", "ignore:.*(not unique|same name|Cannot join)")
+@pytest.mark.filterwarnings(
+    "ignore::FutureWarning", "ignore:The inplace keyword", "ignore:.*(not unique|same name|Cannot join)"
+)
 class TestMuData:
     def test_one_modality(self, mdata):
         mio.tl.network(mdata, modality="rna", condition_on="batch")
