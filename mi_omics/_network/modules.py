@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import random
 import threading
 from numbers import Integral
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 
 _GENERATOR = threading.Lock()  # igraph has one random number generator for the whole process
 _ITERATIONS = 4
+
+if hasattr(os, "register_at_fork"):  # or a child would wait for a thread that it does not have
+    os.register_at_fork(
+        before=_GENERATOR.acquire, after_in_parent=_GENERATOR.release, after_in_child=_GENERATOR.release
+    )
 
 
 def leiden_modules(

@@ -54,8 +54,8 @@ def merge_shards(paths: Sequence[PathLike]) -> Network:
             clr=parameters["clr"],
         )
         strata = None
-        if "condition_on" in parameters:
-            strata = Strata(first.array("strata"), {}, first.array("odds") if first.has("odds") else None)
+        if first.has("strata"):
+            strata = Strata(first.array("strata"), parameters, first.array("odds") if first.has("odds") else None)
         tree = first.array("tree").tobytes().decode() if "tree" in parameters else None
         preparation = Preparation(tree=tree, collapse=parameters.get("collapse", False))
         job = NetworkJob(read_matrix(archives), preparation, selection, Engine(), strata)

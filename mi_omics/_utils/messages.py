@@ -18,6 +18,7 @@ log = logging.getLogger("mi_omics")
 
 _PACKAGE = str(Path(__file__).parents[1])
 _QUIET_SECONDS = 1.0
+_BAR_WIDTH = 20
 _DRAW_EVERY_SECONDS = 0.2
 _LOG_EVERY_SECONDS = 30.0
 
@@ -70,9 +71,9 @@ def progress(label: str, total: int | None = None, unit: str = "") -> Iterator[C
 
 
 def _bar(label: str, done: int, total: int | None, unit: str, seconds: float) -> str:
-    """Only tqdm's formatting: Ctrl-C can leave a live bar's global lock held, and our other threads stuck on it."""
-    from tqdm import tqdm
-
-    width = min(shutil.get_terminal_size().columns, 100) - 1
-    is_ascii = not (sys.stderr.encoding or "").lower().startswith("utf")
-    return tqdm.format_meter(done, total, seconds, width, label, is_ascii, f" {unit}", unit_scale=True)
+    if total:
+        filled, left = _BAR_WIDTH * done // total, f", {seconds * (total - done) / done:.0f} s left" if done else ""
+        line = f"{label}: [{'#' * filled:<{_BAR_WIDTH}}] {done / total:.0%} of {total:,} {unit}{left}"
+    else:
+        line = f"{label}: {done:,} {unit}, {seconds:.0f} s"
+    return line[: shutil.get_terminal_size().columns - 1]
