@@ -31,14 +31,14 @@ install_uv() {
     "$1/bin/pip" install --quiet --disable-pip-version-check uv
 }
 
-# environment PYTHON EXTRAS FOLDER
+# environment PYTHON EXTRAS highest|lowest-direct FOLDER
 environment() {
     local folder search=$PATH
     for folder in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/*/bin; do
         search=$folder:$search
     done
-    PATH=$search "$cache/uv/bin/uv" venv --quiet --seed --python "$1" "$3"
-    "$cache/uv/bin/uv" pip install --quiet --compile-bytecode --python "$3" --editable ".[$2]"
+    PATH=$search "$cache/uv/bin/uv" venv --quiet --seed --python "$1" "$4"
+    "$cache/uv/bin/uv" pip install --quiet --compile-bytecode --python "$4" --resolution "$3" --editable ".[$2]"
 }
 
 # readme_command PROGRAM FOLDER: the README's line that sets up and runs PROGRAM, with FOLDER as its environment.
