@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from .outputs import PathLike, is_stream
+from .outputs import PathLike, is_stream, note_input
 
 STDIN = "-"
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\x00": lzma.open}
@@ -94,6 +94,7 @@ def existing(path: PathLike) -> Path:
     found = Path(path).expanduser()
     if not found.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
+    note_input(found)
     return found
 
 

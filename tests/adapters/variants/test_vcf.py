@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mi_omics as mio
+from mi_omics._adapters.variants.formats import htslib
 from tests.adapters.variants.files import vcf_text
 from tests.oracles import dense
 
@@ -112,15 +113,26 @@ CLEAN = vcf_text(["1 5 C . 0/1 0/0 1/1", "1 9 T . 0/0 ./. 0/1"], ["001", "NA", "
         bz2.compress(CLEAN.encode()),
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace("v4.2", "v4.4").replace("\t0/", "\t/0/").replace("1/1", "|1|1").encode(),
-        CLEAN.replace("\t9\t", "\t+9\t").replace("1/1", "+1/1").encode(),  # only htslib knows these
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_files_as_people_save_them(tmp_path, content):
     (tmp_path / "a.vcf.gz").write_bytes(content)
     matrix = mio.read_vcf(tmp_path / "a.vcf.gz")
     assert matrix.obs.index.tolist() == ["001", "NA", "José"]
     assert_array_equal(dense(matrix), [[1, 0], [0, nan], [1, 1]])
+
+
+def test_htslib_takes_what_our_parser_does_not_know(vcf, monkeypatch):
+    path = vcf("1 +9 C . 0/0 +1/1")
+    with monkeypatch.context() as patch:
+        patch.setattr(htslib, "find_spec", lambda _: None)
+        patch.setattr(htslib, "_RESPELL", "raise ImportError")
+        with pytest.raises(ValueError, match=r"1:\+9.*install cyvcf2"):
+            mio.read_vcf(path)
+    pytest.importorskip("cyvcf2")
+    matrix = mio.read_vcf(path, encoding="dosage")
+    assert (matrix.var.index.tolist(), dense(matrix).tolist()) == (["1:9:A:C"], [[0], [2]])
 
 
 def test_a_cut_anywhere_inside_the_last_record_is_an_error(tmp_path):

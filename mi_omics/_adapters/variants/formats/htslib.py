@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 # Left to guess, htslib would take an undeclared field for text, and pass it on unread.
@@ -19,6 +20,16 @@ for record in cyvcf2.VCF(sys.argv[1]):
 
 class Refused(Exception):
     """htslib cannot read the records either, or is not installed."""
+
+
+def advice() -> str:
+    """What to do about a record that was refused."""
+    if find_spec("cyvcf2"):
+        return "Correct the record."
+    return (
+        "Correct the record. If other programs read it, rewrite the file with 'bcftools view', or install cyvcf2 "
+        "(not on Windows), through which htslib is asked."
+    )
 
 
 def respelled(header: str, records: bytes) -> bytes:

@@ -62,7 +62,7 @@ class TextFile:
                 try:
                     return parse((batch[0], htslib.respelled(self._header, batch[1])))
                 except (Unrecognised, htslib.Refused):
-                    raise ValueError(f"{self.source} is malformed: {first}. Correct the record.") from None
+                    raise ValueError(f"{self.source} is malformed: {first}. {htslib.advice()}") from None
 
         if self._header_size:
             stretches, self.indexed = look_up(self.source, encoder.regions, {})
