@@ -13,8 +13,11 @@ from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.messages import progress
 from .._utils.threads import spans
+from .zarr_chunks import check_chunks
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from .._utils.types import Sparse
 
 _BLOCK_BYTES = 128_000_000
@@ -60,7 +63,10 @@ def _pieces(X: Sliceable, entries: int) -> list[tuple[slice, slice]]:
         return list(product(rows, columns))
     all_rows, all_columns = slice(0, n_samples), slice(0, n_features)
     if hasattr(X, "group"):  # compressed sparse storage in HDF5 or Zarr
-        lines = line_spans(np.asarray(X.group["indptr"][...]), entries)
+        indptr = np.asarray(X.group["indptr"][...])
+        if hasattr(X.group, "store"):
+            check_chunks(X.group, indptr)
+        lines = line_spans(indptr, entries)
         return [(span, all_columns) if X.format == "csr" else (all_rows, span) for span in lines]
     height = max(4 * entries // max(n_features, 1), 1)
     chunk_height = (getattr(X, "chunks", None) or (1,))[0]
@@ -77,9 +83,15 @@ def line_spans(indptr: Array, entries: int, multiple: int = 1, offset: int = 0) 
     return [slice(a, b) for a, b in pairwise(sorted({0, *cuts.tolist(), n_lines}))]
 
 
+def _client_of(X: Sliceable) -> Client | None:
+    """The client on whose workers a Dask array was persisted. No other scheduler can compute it."""
+    futures = sys.modules["distributed"].futures_of(X) if "distributed" in sys.modules else []
+    return futures[0].client if futures else None
+
+
 def _in_memory(values: Sliceable) -> Array | Sparse:
     if hasattr(values, "compute"):
-        values = values.compute(scheduler="synchronous")
+        values = values.compute(scheduler=_client_of(values) or "synchronous")
     if is_sparse(values):
         values = values if values.format in ("csr", "csc") else values.tocsr()
     elif isinstance(values, np.ma.MaskedArray):

@@ -33,6 +33,8 @@ def as_matrix(X: Sliceable, *, categorical: bool = False) -> Sliceable:
         X = _from_tensor(X)
     elif is_instance(X, "pandas", "DataFrame"):
         X = _from_frame(X, categorical)
+    elif hasattr(X, "compute_chunk_sizes") and np.isnan(X.shape).any():  # as after a Dask array is filtered
+        X = X.copy().compute_chunk_sizes()
     elif not hasattr(X, "shape"):
         X = np.asarray(X)
     if len(X.shape) != 2:

@@ -14,6 +14,7 @@ from .._io.frames import write_table
 from .._io.outputs import Outputs, PathLike
 from .._matrix.matrix import BinaryMatrix
 from .._utils.arrays import Array
+from .._utils.messages import listing, warn
 from .._utils.names import make_unique
 from . import slots
 from .tables import Data, NetworkTables
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 
 _BEFORE_MODULES = ("neg_log10_pvalue", "distance", "clr")  # columns that are newer than the modules' go after them
 
-CopyInput = Callable[[Path, BinaryMatrix], None]
-"""Writes all that the input held of a matrix's features as an .h5ad file, to which a result is then added."""
+CopyInput = Callable[[BinaryMatrix], "AnnData | Path"]
+"""Gives all that the input held of a matrix's features, or an .h5ad file of it, to which a result is then added."""
 
 
 def write_network(
@@ -96,20 +97,27 @@ def _write_h5ad(
     data: Data, store: Callable[[AnnData, Array | None], None], path: Path, copy_input: CopyInput | None
 ) -> None:
     """Copy the input, or else write the matrix, and add the result without loading the rest."""
+    import shutil
     import warnings
     from types import SimpleNamespace
 
     import anndata
-    import h5py
+
+    from .._io.hdf5 import writing_hdf5
 
     matrix = data.matrix
     with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
         warnings.filterwarnings("ignore", ".*names are not unique")
-        if copy_input is None:
-            matrix.to_anndata().write_h5ad(path)
-        else:
-            copy_input(path, matrix)
-        with h5py.File(path, "r+") as file:
+        content = matrix.to_anndata() if copy_input is None else copy_input(matrix)
+        if isinstance(content, Path):
+            shutil.copyfile(content, path)
+        with writing_hdf5(path, "r+" if isinstance(content, Path) else "w") as file:
+            if not isinstance(content, Path):
+                content.obs, content.var = _storable(content.obs), _storable(content.var)  # type: ignore[arg-type]
+                content.strings_to_categoricals()
+                anndata.io.write_elem(file, "/", content)
+                if content.raw is None:
+                    file.pop("raw", None)  # older readers do not know its placeholder
             obs: pd.DataFrame = anndata.io.read_elem(file["obs"])
             var: pd.DataFrame = anndata.io.read_elem(file["var"])
             added = SimpleNamespace(obs=obs, var=var, varp={}, uns={})
@@ -119,10 +127,29 @@ def _write_h5ad(
                     "Cell names repeat, so the cells that were left out cannot be marked. Make them unique."
                 )
             store(cast("AnnData", added), cells)
-            anndata.io.write_elem(file, "obs", obs)
-            anndata.io.write_elem(file, "var", var)
+            anndata.io.write_elem(file, "obs", _storable(obs))
+            anndata.io.write_elem(file, "var", _storable(var))
             for slot in ("varp", "uns"):
                 if slot not in file:
                     anndata.io.write_elem(file, slot, {})
                 for key, value in getattr(added, slot).items():
                     anndata.io.write_elem(file[slot], key, value)
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """HDF5 takes a column's name for a path, and has no type for a mix of numbers and text."""
+    names = [str(name) for name in table.columns]
+    fit = [f"{name}_" if name in ("", ".", "_index") else name.replace("/", "_") for name in names]
+    kept = {name for name, new in zip(names, fit, strict=True) if name == new}
+    if changed := [name for name in names if name not in kept]:
+        others = make_unique([*kept, *(new for name, new in zip(names, fit, strict=True) if name not in kept)])
+        renamed = dict(zip(changed, others[len(kept) :], strict=True))
+        warn(f"An .h5ad file cannot name columns {listing(renamed)}, so there they are {listing(renamed.values())}.")
+        names = [renamed.get(name, name) for name in names]
+    table = table.set_axis(names, axis=1)
+    if "/" in str(table.index.name):
+        table = table.rename_axis(str(table.index.name).replace("/", "_"))
+    for name in table.columns[table.dtypes == np.dtype(object)]:
+        if pd.api.types.infer_dtype(table[name], skipna=False) != "string" or table[name].isna().any():
+            table[name] = table[name].map(str, na_action="ignore").astype("category")
+    return table

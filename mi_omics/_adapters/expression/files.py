@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -26,6 +25,7 @@ from ..._utils.names import labels_of, make_unique
 from ..detection import is_zarr
 from .modalities import Modalities, from_modalities
 from .presence import feature_types, from_anndata
+from .ten_x import read_ten_x_hdf5
 from .text_files import read_count_table, read_ten_x
 
 if TYPE_CHECKING:
@@ -64,18 +64,17 @@ class ExpressionFile:
                     matrix.var = matrix.var.set_axis(self._names(matrix.var))
         return self._of_type(matrix).filter(**limits) if limits else self._of_type(matrix)
 
-    def copy_as_h5ad(self, destination: Path, matrix: BinaryMatrix) -> None:
-        """Write all that the input holds of the matrix's features. Of a MuData, only the matrix."""
+    def copy_as_h5ad(self, matrix: BinaryMatrix) -> anndata.AnnData | Path:
+        """All that the input holds of the matrix's features, or a file to copy. Of a MuData, only the matrix."""
         with _store(path := existing(self.path)) as root, _quiet():
             if root is not None and "mod" in root:
-                matrix.to_anndata().write_h5ad(destination)
-            elif isinstance(root, h5py.File) and len(anndata.io.read_elem(root["var"])) == matrix.shape[1]:
-                shutil.copyfile(path, destination)
-            else:
-                adata = self._load(path)
-                if adata.n_vars != matrix.shape[1]:
-                    adata = adata[:, self._names(adata.var).get_indexer(matrix.var.index)].copy()
-                adata.write_h5ad(destination)
+                return matrix.to_anndata()
+            if isinstance(root, h5py.File) and len(anndata.io.read_elem(root["var"])) == matrix.shape[1]:
+                return path
+            adata = self._load(path)
+            if adata.n_vars == matrix.shape[1]:
+                return adata
+            return adata[:, self._names(adata.var).get_indexer(matrix.var.index)].copy()
 
     def _names(self, var: pd.DataFrame) -> pd.Index:
         return pd.Index(make_unique(labels_of(var, self.gene_symbols).astype(str)))
@@ -165,15 +164,6 @@ def _on_disk(root: h5py.Group, path: Path) -> SimpleNamespace:
 
 def _load_hdf5(path: Path, genome: str | None) -> anndata.AnnData:
     with _hdf5(path) as file:
-        groups = [name for name in file if isinstance(file[name], h5py.Group) and "barcodes" in file[name]]
-        is_anndata = "obs" in file
-    if is_anndata:
-        return anndata.read_h5ad(path)
-    if not groups:
-        raise ValueError(f"{path} is an HDF5 file, but neither an .h5ad nor a 10x feature-barcode matrix.")
-    if groups != ["matrix"] and genome not in groups and (genome or len(groups) > 1):
-        raise ValueError(f"{path} holds the genomes {listing(groups)}. Choose one with `genome`.")
-    import scanpy
-
-    readers = getattr(scanpy, "io", scanpy)  # where newer releases keep them
-    return readers.read_10x_h5(path, genome=genome, gex_only=False)
+        if "obs" not in file:
+            return read_ten_x_hdf5(file, genome)
+    return anndata.read_h5ad(path)
