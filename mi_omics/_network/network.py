@@ -43,6 +43,7 @@ class Network:
     left_out: dict[str, int] = field(default_factory=dict)
     _data: Data | None = None
     tree: str | None = None
+    _caution: str | None = None
 
     def __repr__(self) -> str:
         return f"Network: {len(self.nodes):,} features, {len(self.edges):,} edges"
