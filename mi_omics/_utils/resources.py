@@ -1,13 +1,19 @@
-"""The threads and the memory budget of the call under way."""
+"""The threads, the memory budget and the cluster of the call under way."""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
 from . import machine
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _SAFE_SHARE = 0.8
 _PREFIXES = " KMGT"
@@ -15,10 +21,11 @@ _PREFIXES = " KMGT"
 
 @dataclass(frozen=True)
 class Resources:
-    """The threads and the bytes of memory that a call may use."""
+    """The threads, the bytes of memory and any Dask cluster that a call may use."""
 
     threads: int
     memory: int
+    client: Client | None = None
 
     def require(self, parts: Mapping[str, int], fix: str) -> None:
         """Refuse work whose named parts, in bytes, do not fit the budget together."""
@@ -38,9 +45,11 @@ def current() -> Resources:
 
 
 @contextmanager
-def limited(n_jobs: int | None = None, max_memory: int | str | None = None) -> Iterator[Resources]:
-    """Hold everything inside to these limits. ``None`` keeps the enclosing limit, or the default."""
-    resources = _resolve(n_jobs, max_memory)
+def limited(
+    n_jobs: int | None = None, max_memory: int | str | None = None, client: Client | None = None
+) -> Iterator[Resources]:
+    """Hold everything inside to these limits. ``None`` keeps the enclosing limit, or the default. A client is not kept."""
+    resources = replace(_resolve(n_jobs, max_memory), client=client)
     token = _current.set(resources)
     try:
         yield resources
