@@ -1,4 +1,4 @@
-"""Modules: Leiden communities of the positive edges."""
+"""Modules: Leiden communities of the significant positive edges."""
 
 from __future__ import annotations
 
@@ -29,13 +29,14 @@ if hasattr(os, "register_at_fork"):  # or a child would wait for a thread that i
 
 
 def leiden_modules(
-    network: NetworkTables, resolution: float, min_size: int, rng: Seed
+    network: NetworkTables, resolution: float, min_size: int, rng: Seed, fdr: float | None
 ) -> tuple[pd.Categorical, Parameters]:
     """Each node's module, numbered from the largest, and the parameters to record."""
     check_number("resolution", resolution, 0, float("inf"))
     check_whole("min_size", min_size, least=1)
+    check_number("fdr", fdr, 0, 1)
     seed = int(rng if isinstance(rng, Integral) else np.random.default_rng(rng).integers(2**31))
-    positive = (network.edges["phi"] > 0).to_numpy()
+    positive = ((network.edges["phi"] > 0) & (network.edges["qvalue"] <= (1 if fdr is None else fdr))).to_numpy()
     ends = np.column_stack(network.ends())[positive]
     linked, numbered = np.unique(ends, return_inverse=True)
     graph = igraph.Graph(n=len(linked), edges=numbered.reshape(-1, 2).tolist())
@@ -54,4 +55,4 @@ def leiden_modules(
     codes = np.full(len(network.nodes), -1)
     codes[linked] = np.where(sizes[membership] >= min_size, rank[membership], -1)
     modules = pd.Categorical.from_codes(codes, [str(k) for k in range(codes.max(initial=-1) + 1)])
-    return modules, {"resolution": float(resolution), "min_size": int(min_size), "seed": seed}
+    return modules, {"resolution": float(resolution), "min_size": int(min_size), "seed": seed, "fdr": 1.0 if fdr is None else float(fdr)}

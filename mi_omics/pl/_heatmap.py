@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
+from .._network.views.summary import mi_name, sign_names
 from .._utils.docstrings import documented
 from . import _style
 from ._result import Result
@@ -16,6 +17,7 @@ from ._result import Result
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from .._io.outputs import PathLike
     from .._network.network import Network
     from .._utils.types import Features
 
@@ -30,10 +32,13 @@ def heatmap(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
+    figsize: tuple[float, float] | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Draw the MI between some features, clustered: red where they occur together, blue where they exclude each other.
 
-    Pairs that the result did not keep are computed from the data. If that has changed since, they are grey.
+    Pairs that the result did not keep are computed from the data. They are grey if that has changed since,
+    and with a tree or a comparison. Identical features share a row.
 
     Parameters
     ----------
@@ -44,23 +49,29 @@ def heatmap(
         Without ``names``: how many to take from the strongest pairs.
     """
     result = Result(data, key, gene_symbols)
-    features = result.choose(names, n)
+    features, labels = result.named_or_best(names, n)
     if len(features) < 2:
-        raise ValueError("A heatmap needs at least two features in `names`.")
-    mi, phi = result.all_pairs(features)
-    is_signed = not np.isnan(phi).all()
-    values = np.copysign(mi, phi) if is_signed else mi
-    reach = max(np.nan_to_num(mi).max(), 1e-12)
+        raise ValueError("A heatmap needs at least two features that differ.")
+    pairs = result.all_pairs(features)
+    i, j, mi = pairs["i"], pairs["j"], pairs["mi"].to_numpy()
+    is_signed = pairs["phi"].notna().any()
+    values = np.full((len(features), len(features)), np.nan)
+    values[i, j] = values[j, i] = np.copysign(mi, pairs["phi"]) if is_signed else mi
+    reach = max(mi.max(initial=0), 1e-12)
     distances = 1 - np.nan_to_num(values)[np.triu_indices(len(values), 1)] / reach
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
 
-    text = _style.labels(result.labels[features[order]])
-    side = min(1.5 + 0.14 * len(text), 20) + 0.06 * max(map(len, text))
-    ax = _style.axes(ax, side + 1.2, side)
+    text = [labels[k] for k in order]
+    side = min(2.5 + 0.14 * len(text), 20) + 0.06 * max(map(len, text))
+    ax = _style.axes(ax, figsize or (side + 1.2, side))
     colours = matplotlib.colormaps["RdBu_r" if is_signed else "Reds"].with_extremes(bad="#dddddd")
     image = ax.imshow(values[np.ix_(order, order)], cmap=colours, vmin=-reach * is_signed, vmax=reach)
     ax.set_xticks(range(len(text)), text, rotation=90, **_style.literal(8))
     ax.set_yticks(range(len(text)), text, **_style.literal(8))
     ax.tick_params(length=0)
-    ax.figure.colorbar(image, ax=ax, shrink=0.5, label="MI, bits (negative: exclusive)" if is_signed else "MI, bits")
-    return _style.finish(ax, show)
+    positive, negative = sign_names(result.parameters)
+    label = f"bits (red: {positive}; blue: {negative})" if is_signed else "bits"
+    ax.figure.colorbar(image, ax=ax, shrink=0.6).set_label(label, **_style.literal(8))
+    note = result.verdict + ("; grey: not kept" if len(pairs) < len(distances) else "")
+    _style.title(ax, f"{mi_name(result.parameters)}, among {len(text)} features", note)
+    return _style.finish(ax, show, save)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import TYPE_CHECKING
 
 import matplotlib
-import networkx as nx
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -15,18 +15,21 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
+from .._network.views.sketch import layout
+from .._network.views.summary import mi_name, sign_names
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
+from .._utils.records import Parameters
 from . import _style
 from ._result import Result
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from .._io.outputs import PathLike
     from .._network.network import Network
     from .._utils.types import Features
 
-_EDGES_PER_NODE = 3
 _FONT_SIZE = 8
 _NO_MODULE = "#f0f0f0"
 
@@ -41,8 +44,13 @@ def network(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
+    figsize: tuple[float, float] | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
-    """Draw some features with their strongest edges: red for together, blue for exclusive, boxes coloured by module.
+    """Draw some features with all their edges: red for together, blue for exclusive, boxes coloured by module.
+
+    Edges that are not significant are faint. A pair that ``top_k`` dropped is dotted, if it is as strong as the
+    median significant edge in view. Identical features are one box.
 
     Parameters
     ----------
@@ -50,58 +58,62 @@ def network(
     names
         The features to draw.
     n
-        Without ``names``: how many to take from the strongest pairs.
+        Without ``names``: how many to take from the strongest significant edges.
     """
     result = Result(data, key, gene_symbols)
-    features = result.choose(names, n)
-    mi, phi = result.among(features)
-    phi = result.all_pairs(features)[1] if np.isnan(phi).all() else phi
-    mi = np.nan_to_num(mi)
-    i, j = np.nonzero(np.triu(_best_of_each(mi * ~(phi < 0), _EDGES_PER_NODE) | _best_of_each(mi * (phi < 0), 1)))
-    strength = mi[i, j] / max(mi.max(), 1e-12)
-    colours = [_style.sign_colour(value) for value in phi[i, j]]
-
-    text = _style.labels(result.labels[features])
-    boxes = np.array([[_FONT_SIZE * (0.66 * len(label) + 1.6), _FONT_SIZE * 2.6] for label in text])  # in points
-    side = float(np.clip(np.sqrt(5 * boxes.prod(axis=1).sum()) / 72, 4, 20))
-    ax = _style.axes(ax, 1.25 * side, side)
-    canvas = np.asarray(ax.get_window_extent().size) * 72 / ax.figure.dpi
-    xy = _without_overlap(_layout(len(features), i, j, phi[i, j] < 0), boxes / canvas)
-
-    ax.add_collection(
-        LineCollection(xy[np.c_[i, j]].tolist(), colors=colours, linewidths=0.5 + 2.5 * strength, alpha=0.55)
-    )
-    fills, keys = _module_colours(result.modules(features), len(features))
-    for (x, y), label, fill in zip(xy, text, fills, strict=True):
-        box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "edgecolor": "#888888", "linewidth": 0.4}
-        ax.text(x, y, label, ha="center", va="center", bbox=box, **_style.literal(_FONT_SIZE))
-    signs = [
-        Line2D([], [], color=colour, label=label) for colour, label in _style.SIGN_NAMES.items() if colour in colours
-    ]
-    if keys := [*signs, *keys]:
-        ax.legend(
-            handles=keys, frameon=False, fontsize=_FONT_SIZE, ncols=6, loc="upper center", bbox_to_anchor=(0.5, 0)
-        )
+    features, labels = result.named_or_best(names, n)
+    links = result.links(features)
+    boxes = np.array([[_FONT_SIZE * (0.66 * _width(label) + 1.6), _FONT_SIZE * 2.6] for label in labels])  # in points
+    side = float(np.clip(np.sqrt(6 * boxes.prod(axis=1).sum()) / 72, 4, 20))
+    ax = _style.axes(ax, figsize or (1.2 * side + 1.8, side + 0.5))
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
-    return _style.finish(ax, show)
+    fills, module_keys = _module_colours(result.nodes["module"].iloc[features] if "module" in result.nodes else None)
+    copies = [Patch(color="none", label="+n: n identical features")] if result.n_copies(features).any() else []
+    _style.key(ax, [*_edge_keys(links, result.parameters), *module_keys, *copies])
+    _style.title(ax, f"{mi_name(result.parameters)}: {len(labels)} of {len(result.nodes):,} features", result.verdict)
+
+    ax.figure.figure.draw_without_rendering()  # the key and the title decide how much room is left
+    canvas = np.asarray(ax.get_window_extent().size) * 72 / ax.figure.dpi
+    xy = _without_overlap(layout(len(features), links), np.minimum(boxes / canvas, 1))
+    strength = (links["mi"] / links["mi"].max()).to_numpy()
+    alphas = np.where(links["significant"] | ~links["kept"], 0.3 + 0.4 * strength, 0.13)
+    lines = LineCollection(
+        xy[links[["i", "j"]].to_numpy()].tolist(),
+        colors=[(_style.sign_colour(phi), alpha) for phi, alpha in zip(links["phi"], alphas, strict=True)],
+        linewidths=_line_width(strength),
+        linestyles=["-" if kept else ":" for kept in links["kept"]] or "-",
+    )
+    ax.add_collection(lines)
+    for (x, y), label, feature in zip(xy, labels, features, strict=True):
+        fill = fills.get(result.nodes["module"].iloc[feature], _NO_MODULE) if fills else _NO_MODULE
+        box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "edgecolor": "#888888", "linewidth": 0.4}
+        ax.text(x, y, label, ha="center", va="center", bbox=box, in_layout=False, **_style.literal(_FONT_SIZE))
+    return _style.finish(ax, show, save)
 
 
-def _best_of_each(mi: Array, count: int) -> Array:
-    best = np.zeros(mi.shape, bool)
-    np.put_along_axis(best, np.argsort(-mi, axis=1, kind="stable")[:, :count], True, axis=1)
-    return (best | best.T) & (mi > 0)
+def _width(label: str) -> float:
+    return sum(1.6 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in label)
 
 
-def _layout(n_nodes: int, i: Array, j: Array, exclusive: Array) -> Array:
-    """In the unit square. Unconnected parts keep a fixed distance, where springs would throw them to the rim."""
-    graph = nx.empty_graph(n_nodes)
-    graph.add_weighted_edges_from(zip(i.tolist(), j.tolist(), np.where(exclusive, 3.0, 1.0), strict=True))
-    distances = np.minimum(nx.floyd_warshall_numpy(graph), 5.0)
-    start = nx.spring_layout(graph, seed=0, weight=None)
-    places = nx.kamada_kawai_layout(graph, dist={a: dict(enumerate(row)) for a, row in enumerate(distances)}, pos=start)
-    xy = np.array([places[node] for node in graph])
-    return (xy - xy.min(axis=0)) / np.maximum(np.ptp(xy, axis=0), 1e-9)
+def _line_width(strength: Array | float) -> Array | float:
+    return 0.3 + 3.2 * strength
+
+
+def _edge_keys(links: pd.DataFrame, parameters: Parameters) -> list[Artist]:
+    def line(label: str, colour: str = _style.UNSIGNED, width: float = 2, style: str = "-", alpha: float = 0.7) -> Artist:
+        return Line2D([], [], color=colour, linewidth=width, linestyle=style, alpha=alpha, label=label)
+
+    positive, negative = sign_names(parameters)
+    kinds = [
+        (links["phi"] > 0, line(positive, _style.POSITIVE)),
+        (links["phi"] < 0, line(negative, _style.NEGATIVE)),
+        (links["kept"] & ~links["significant"], line("not significant", alpha=0.2)),
+        (~links["kept"], line("strong, but not kept", style=":")),
+    ]
+    most = links["mi"].max()
+    widths = [line(f"{most * share:.2g} bits", width=float(_line_width(share))) for share in (1, 0.25) if len(links)]
+    return [key for drawn, key in kinds if drawn.any()] + widths
 
 
 def _without_overlap(xy: Array, boxes: Array) -> Array:
@@ -121,11 +133,11 @@ def _without_overlap(xy: Array, boxes: Array) -> Array:
     return xy
 
 
-def _module_colours(modules: pd.Series | None, n_nodes: int) -> tuple[list[ColorType], list[Artist]]:
+def _module_colours(modules: pd.Series | None) -> tuple[dict[str, ColorType], list[Artist]]:
     if modules is None:
-        return [_NO_MODULE] * n_nodes, []
+        return {}, []
     palette = [colour for colour in matplotlib.colormaps["Set3"](range(12)).tolist() if len(set(colour[:3])) > 1]
     largest = modules.value_counts().loc[lambda sizes: sizes > 0].index[: len(palette)].sort_values()
     colours = dict(zip(largest, palette, strict=False))
     keys: list[Artist] = [Patch(color=colour, label=f"module {module}") for module, colour in colours.items()]
-    return [colours.get(module, _NO_MODULE) for module in modules], keys
+    return colours, keys + ([] if modules.isin(largest).all() else [Patch(color=_NO_MODULE, label="another, or none")])

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .. import get
+from .._network.views.summary import are_significant, mi_name, sign_names
 from .._utils.docstrings import documented
 from .._utils.names import position_of
 from . import _style
@@ -17,6 +18,7 @@ from ._result import Result
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from .._io.outputs import PathLike
     from .._network.network import Network
 
 
@@ -30,8 +32,10 @@ def partners(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
+    figsize: tuple[float, float] | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
-    """Draw the MI of one feature with its strongest partners, coloured by sign.
+    """Draw the MI of one feature with its strongest partners, coloured by sign and faint where not significant.
 
     Parameters
     ----------
@@ -44,17 +48,22 @@ def partners(
     found = get.partners(data, name, n, key=key, gene_symbols=gene_symbols)
     if found.empty:
         raise ValueError(f"There is nothing to plot: no pair with {name!r} was kept.")
+    result = Result(data, key, gene_symbols)
     if "phi" not in found:
-        result = Result(data, key, gene_symbols)
-        features = np.append(position_of(name, result.nodes, gene_symbols), result.labels.get_indexer(found.index))
-        found["phi"] = result.all_pairs(features)[1][0, 1:]
-    colours = [_style.sign_colour(phi) for phi in found["phi"]]
-    ax = _style.axes(ax, 5, 1.2 + 0.22 * len(found))
-    ax.barh(range(len(found)), found["mi"], color=colours)
-    ax.set_yticks(range(len(found)), _style.labels(found.index), **_style.literal(9))
+        own = position_of(name, result.nodes, gene_symbols)
+        pairs = result.all_pairs(np.append(own, result.names.get_indexer(found.index))).query("i == 0")
+        found["phi"] = pairs.set_index("j")["phi"].reindex(range(1, len(found) + 1)).to_numpy()
+    colours, significant = [_style.sign_colour(phi) for phi in found["phi"]], are_significant(found)
+    labels = _style.labels(found.index)
+    ax = _style.axes(ax, figsize or (6 + 0.07 * max(map(len, labels)), 1.4 + 0.22 * len(found)))
+    ax.barh(range(len(found)), found["mi"], color=list(zip(colours, np.where(significant, 1, _style.FAINT), strict=True)))
+    ax.set_yticks(range(len(found)), labels, **_style.literal(9))
     ax.set_ylim(len(found) - 0.4, -0.6)
-    ax.set_xlabel(f"MI with {name}, bits", **_style.literal(10))
+    ax.set_xlabel(f"{mi_name(result.parameters)}, bits", **_style.literal(10))
     ax.spines[["top", "right"]].set_visible(False)
-    if keys := [Patch(color=colour, label=label) for colour, label in _style.SIGN_NAMES.items() if colour in colours]:
-        ax.legend(handles=keys, frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    return _style.finish(ax, show)
+    signs = zip((_style.POSITIVE, _style.NEGATIVE), sign_names(result.parameters), strict=True)
+    keys = [Patch(color=colour, label=label) for colour, label in signs if colour in colours]
+    keys += [] if significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="q > 0.05")]
+    _style.key(ax, keys)
+    _style.title(ax, f"The strongest partners of {_style.labels([str(name)])[0]}")
+    return _style.finish(ax, show, save)

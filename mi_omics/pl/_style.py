@@ -1,16 +1,20 @@
 """The colours, labels and figure handling that the plots share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from .._io.formats import PICTURE_FORMATS, output_format
+from .._io.outputs import Outputs, PathLike
+
 POSITIVE, NEGATIVE, UNSIGNED = "#b2182b", "#2166ac", "#777777"
-SIGN_NAMES = {POSITIVE: "together", NEGATIVE: "exclusive"}
-_LONGEST_LABEL = 26
+FAINT = 0.25
+_LONGEST_LABEL = 32
 _WIDE_FONTS = (
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
@@ -26,7 +30,9 @@ def sign_colour(phi: float) -> str:
 
 
 def labels(names: Iterable[str]) -> list[str]:
-    return [name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…" for name in names]
+    """Long names lose their middle, as they often differ only at the end."""
+    half = _LONGEST_LABEL // 2
+    return [name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in names]
 
 
 def literal(size: float) -> dict[str, Any]:
@@ -44,14 +50,33 @@ def _fallback_fonts() -> list[str]:
     return sorted({font.name for font in font_manager.fontManager.ttflist}.intersection(_WIDE_FONTS))
 
 
-def axes(ax: Axes | None, width: float, height: float) -> Axes:
+def axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
     if ax is None:
-        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+        ax = plt.subplots(figsize=figsize, layout="constrained")[1]
     ax.grid(False)
     return ax
 
 
-def finish(ax: Axes, show: bool) -> Axes | None:
+def title(ax: Axes, text: str, note: str = "") -> None:
+    ax.set_title(text, pad=18 if note else 6, wrap=True, **literal(11))
+    if note:
+        where = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center", "va": "bottom"}
+        ax.annotate(note, (0.5, 1), (0, 4), color="#555555", **where, **literal(8))
+
+
+def key(ax: Axes, handles: Sequence[Artist]) -> None:
+    """A legend to the right, where it covers nothing."""
+    if handles:
+        legend = ax.legend(handles=handles, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+        for text in legend.get_texts():
+            text.update(literal(8))
+
+
+def finish(ax: Axes, show: bool, save: PathLike | None) -> Axes | None:
+    if save is not None:
+        with Outputs() as outputs:
+            form = output_format(save, PICTURE_FORMATS)[1:]
+            ax.figure.figure.savefig(outputs.stage(save), format=form, dpi=150, bbox_inches="tight")
     if not show:
         return ax
     if ax.figure.canvas.required_interactive_framework or "agg" not in plt.get_backend().lower():

@@ -18,11 +18,12 @@ def modules(
     resolution: float = 1.0,
     min_size: int = 3,
     rng: Seed = 0,
+    fdr: float | None = 0.05,
     key: str | None = None,
     key_added: str = "mi_module",
     copy: bool = False,
 ) -> AnnData | None:
-    """Cluster genes with the Leiden algorithm on the network's positive edges, weighted by MI.
+    """Cluster genes with the Leiden algorithm on the network's significant positive edges, weighted by MI.
 
     Parameters
     ----------
@@ -34,6 +35,8 @@ def modules(
         Genes in smaller groups get no module.
     rng
         A seed, or a NumPy generator.
+    fdr
+        Use the edges with a q-value of at most this. ``None`` uses all, significant or not.
     key
         Which network, if there are several.
     key_added
@@ -47,7 +50,7 @@ def modules(
 
     ``adata.var[key_added]``
         Categorical: ``"0"`` for the largest module and so on, NaN for a gene in none.
-        ``adata.var_names[adata.var[key_added] == "0"]`` is a gene list for ``sc.tl.score_genes``.
+        :func:`mi_omics.get.modules` sums them up, and :func:`mi_omics.tl.score_modules` scores the cells.
     ``adata.uns[key_added]``
         The parameters and versions.
     """
@@ -55,7 +58,7 @@ def modules(
 
     key = result_key(adata, key, needs_edges=True)
     network = load_tables(adata, key)
-    found, parameters = leiden_modules(network, resolution, min_size, rng)
+    found, parameters = leiden_modules(network, resolution, min_size, rng, fdr)
     found = found[network.nodes.index.get_indexer(load_names(adata, key)["node"])]
     adata = writable(adata, copy)
     store_modules(adata, key, key_added, found, parameters)

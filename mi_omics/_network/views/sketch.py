@@ -1,0 +1,151 @@
+"""The part of a network that a picture shows, and where it goes. Plots and the report share it."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..._engine.job import Job, Strata
+from ..._engine.options import SIGNS, Engine, Selection
+from ..._matrix.matrix import BinaryMatrix, bits_of, take
+from ..._results.tables import NetworkTables
+from ..._stats.measures import pair_measures
+from ..._utils import resources
+from ..._utils.arrays import Array
+from ..._utils.names import make_unique
+from ..collapsing import _first_copies
+from .summary import RARE, are_significant
+
+MOST_PAIRS = 500_000
+_FEW_NODES, _WITH_FILLING = 10, 25
+_FARTHEST = 5.0
+
+
+class Sketch:
+    """A network as pictures see it, with identical features as one node. Features are rows of its ``nodes``."""
+
+    def __init__(self, network: NetworkTables) -> None:
+        self.network, self.edges, self.nodes, self.parameters = network, network.edges, network.nodes, network.parameters
+        self.source, self.target = network.ends()
+        self.significant = are_significant(network.edges)
+
+    def matrix(self, features: Array) -> BinaryMatrix | None:
+        """The values of these features, if the data is at hand."""
+        if self.network.data is None or self._columns is None:
+            return None
+        return take(self.network.data.matrix, features=self._columns[features])
+
+    @cached_property
+    def _columns(self) -> Array | None:
+        if self.network.data is None:
+            return None
+        columns = pd.Index(make_unique(self.network.data.matrix.var.index)).get_indexer(self.nodes.index)
+        return columns if (columns >= 0).all() else None
+
+    @cached_property
+    def first_copy(self) -> Array:
+        """For each feature with an edge, the first that equals it in every sample. For the others, itself."""
+        firsts, linked = np.arange(len(self.nodes)), np.union1d(self.source, self.target)
+        if len(linked) and (matrix := self.matrix(linked)) is not None:
+            firsts[linked] = linked[_first_copies(bits_of(matrix))]
+        return firsts
+
+    def n_copies(self, features: Array) -> Array:
+        """How many other features each stands for."""
+        return np.bincount(self.first_copy, self.nodes.get("n_members"), len(self.nodes))[features].astype(int) - 1
+
+    def choose(self, n: int) -> Array:
+        """The ends of the strongest significant edges. If they are few, those of the edges that came nearest too."""
+        chosen = self._ends(np.flatnonzero(self.significant), n)
+        if len(chosen) >= min(n, _FEW_NODES) or self.significant.all():
+            return chosen
+        counts = self.nodes["count"].to_numpy()
+        is_common = np.minimum(counts, self.parameters["n_samples"] - counts) >= RARE
+        worthy = self.significant | (is_common[self.source] & is_common[self.target])
+        order = np.argsort(self.edges["pvalue"].to_numpy(), kind="stable")
+        return self._ends(order[worthy[order]] if worthy.any() else order, min(n, _WITH_FILLING))
+
+    def _ends(self, rows: Array, n: int) -> Array:
+        """Take these edges in turn, letting no one group fill the picture while others wait."""
+        ends = self.first_copy[np.c_[self.source[rows[:MOST_PAIRS]], self.target[rows[:MOST_PAIRS]]]]
+        within = ends[:, 0] == ends[:, 1]
+        waits = within & ~np.isin(ends[:, 0], pd.unique(ends[within, 0])[: n // 10])  # or lone nodes would fill it
+        pairs = ends[np.argsort(waits, kind="stable")].tolist()
+        for most in (max(n // 5, 4), n):
+            groups: dict[int, set[int]] = {}
+            for a, b in pairs:
+                joined = groups.get(a, {a}) | groups.get(b, {b})
+                if len(joined) <= most and len(groups) + sum(end not in groups for end in {a, b}) <= n:
+                    groups.update(dict.fromkeys(joined, joined))
+                if len(groups) == n:
+                    break
+            if len(groups) >= n - 1:
+                break
+        return np.array(sorted(groups), np.int64)
+
+    @property
+    def can_score_pairs(self) -> bool:
+        """A tree's counts and a comparison's differences do not follow from the samples and strata alone."""
+        return not {"tree", "compare"} & self.parameters.keys()
+
+    def job(self, matrix: BinaryMatrix | None) -> Job | None:
+        """To score further pairs as the edges were."""
+        if matrix is None or self.network.data is None or not self.can_score_pairs:
+            return None
+        strata = self.network.data.strata
+        return Job(matrix, Selection(), Engine(), None if strata is None else Strata(pd.factorize(strata)[0], {}))
+
+    def kept_pairs(self, features: Array) -> pd.DataFrame:
+        """The edges among distinct features: their places ``i`` < ``j`` in it, ``mi``, ``phi`` and ``significant``."""
+        place = np.full(len(self.nodes), -1)
+        place[self.first_copy[features]] = np.arange(len(features))
+        i, j = np.sort(place[self.first_copy[[self.source, self.target]]], axis=0)
+        pairs = self.edges[["mi", "phi"]].assign(i=i, j=j, significant=self.significant, kept=True)
+        return pairs[(i >= 0) & (i != j)].drop_duplicates(["i", "j"])
+
+    def all_pairs(self, features: Array) -> pd.DataFrame:
+        """As ``kept_pairs``, with the others too if they can be computed."""
+        kept = self.kept_pairs(features)
+        with resources.limited():
+            if (job := self.job(self.matrix(features))) is None:
+                return kept
+            i, j = np.triu_indices(len(features), 1)
+            found = pair_measures(job.scorer, i, j)
+        status = np.zeros((2, len(features), len(features)), bool)
+        status[0, kept["i"], kept["j"]], status[1, kept["i"], kept["j"]] = kept["significant"], True
+        columns = {"mi": found["mi"], "phi": found["phi"], "significant": status[0, i, j], "kept": status[1, i, j]}
+        return pd.DataFrame({"i": i, "j": j, **columns})
+
+    def links(self, features: Array) -> pd.DataFrame:
+        """What to draw, weakest first: all edges, and the strong pairs that only ``top_k`` can have dropped."""
+        pairs, options = self.all_pairs(features), self.parameters
+        is_filtered = {"prune", "query", "max_distance", "modality"} & options.keys() or options.get("min_distance", 0) > 1
+        drawn = pairs["kept"]
+        if "top_k" in options and not is_filtered and pairs["significant"].any():
+            is_strong = pairs["mi"] >= pairs["mi"][pairs["significant"]].median()
+            drawn = drawn | (is_strong & (pairs["phi"] * SIGNS[options.get("sign")] >= 0))
+        return pairs[drawn].sort_values(["significant", "mi"], kind="stable")
+
+
+def layout(n_nodes: int, links: pd.DataFrame) -> Array:
+    """Places in the unit square, near for strong co-occurrence. Unconnected parts keep a fixed distance."""
+    from scipy.sparse.csgraph import shortest_path
+    from scipy.spatial.distance import cdist
+
+    i, j, mi = links["i"].to_numpy(), links["j"].to_numpy(), links["mi"].to_numpy()
+    best, lengths = np.zeros(n_nodes), np.zeros((n_nodes, n_nodes))
+    np.maximum.at(best, np.r_[i, j], np.r_[mi, mi])
+    weakness = 1 - mi / np.sqrt(best[i] * best[j] + 1e-30) + 0.7 * (links["kept"] & ~links["significant"])
+    lengths[i, j] = np.where(links["phi"] < 0, 4, 1 + 2 * weakness)
+    wanted = np.minimum(shortest_path(lengths, directed=False), _FARTHEST) + np.eye(n_nodes)
+
+    # Stress majorisation, from a start by classical scaling.
+    centring = np.eye(n_nodes) - 1 / n_nodes
+    xy = np.random.default_rng(0).normal(0, 0.01, (n_nodes, 2))
+    xy += np.linalg.eigh(-centring @ wanted**2 @ centring)[1][:, -2:]
+    weights = (1 - np.eye(n_nodes)) / wanted**2
+    solver = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    for _ in range(300):
+        pull = weights * wanted / np.maximum(cdist(xy, xy), 1e-9)
+        xy = solver @ (pull.sum(axis=1)[:, None] * xy - pull @ xy)
+    return (xy - (xy.min(axis=0) + xy.max(axis=0)) / 2) / np.maximum(np.ptp(xy, axis=0), 1e-9) + 0.5

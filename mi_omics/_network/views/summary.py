@@ -1,0 +1,100 @@
+"""A network in a few lines, and its modules in a table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..._results.tables import NetworkTables
+from ..._utils.arrays import Array
+from ..._utils.records import Parameters
+
+LEVEL = 0.05
+RARE = 5
+"""A feature in fewer samples can hardly reach significance among many tests."""
+_SHOWN, _STRONGEST, _HUBS = 3, 1000, 8
+
+
+def are_significant(edges: pd.DataFrame) -> Array:
+    """Pairs without a test, those of a matrix, all pass."""
+    return edges["qvalue"].to_numpy() <= LEVEL if "qvalue" in edges else np.ones(len(edges), bool)
+
+
+def sign_names(parameters: Parameters) -> tuple[str, str]:
+    """What a positive and a negative ``phi`` mean."""
+    if "compare" in parameters:
+        return f"more together in {parameters['group']}", f"more together in {parameters['reference']}"
+    return ("change together", "replace each other") if "tree" in parameters else ("together", "exclusive")
+
+
+def mi_name(parameters: Parameters) -> str:
+    if "compare" in parameters:
+        return "Change in signed MI"
+    within = f" given {', '.join(parameters['condition_on'])}" if "condition_on" in parameters else ""
+    return "MI over branches" if "tree" in parameters else f"MI{within}"
+
+
+def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | None) -> list[str]:
+    """What was examined and found. A ``caution`` names its own fix, so no next step follows one."""
+    edges, parameters = network.edges, network.parameters
+    constant = int((network.nodes["entropy"] == 0).sum())
+    unlinkable = f" Constant features, which have no MI: {constant:,}." if constant else ""
+    lines = [f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
+    if parameters.get("qvalues_are_bounds"):
+        lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
+    if dropped := "; ".join(f"{what} ({count:,})" for what, count in left_out.items() if count):
+        lines.append(f"Dropped: {dropped}.")
+    found = edges[are_significant(edges)]
+    verdict = f"Significant at a false discovery rate of 5%: {f'{len(found):,}' if len(found) else 'none'}"
+    lines.append(f"{verdict} of {len(edges):,} edges." + (" The strongest:" if len(found) else ""))
+    for edge in found.head(_SHOWN).to_dict("records"):
+        relation = sign_names(parameters)[edge["phi"] < 0] if edge["phi"] else "dependent"
+        q = f"q = {edge['qvalue']:.1g}" if edge["qvalue"] else "q < 1e-300"
+        lines.append(f"  {edge['source']} & {edge['target']}: {relation}, {edge['mi']:.3g} bits, {q}")
+    if not caution and (step := _next_step(network, found)):
+        lines.append(f"Next: {step}")
+    return lines
+
+
+def _next_step(network: NetworkTables, found: pd.DataFrame) -> str | None:
+    edges, parameters = network.edges, network.parameters
+    counts = network.nodes.loc[network.nodes["entropy"] > 0, "count"]
+    rare, strongest = int((counts < RARE).sum()), found.head(_STRONGEST)
+    if found.empty and len(counts) / 2 < rare < len(counts) - 1:
+        return (
+            f"{rare:,} of the {len(counts):,} features that vary are in fewer than {RARE} samples, which adds tests "
+            f"and hardly any evidence. Leave them out with `min_count={RARE}`."
+        )
+    if "nmi" in edges and not {"collapse", "max_distance", "compare", "tree"} & parameters.keys():
+        identical = np.minimum(strongest["nmi"], strongest["phi"]) > 1 - 1e-9
+        if identical.sum() >= max(10, len(identical) / 5):
+            return (
+                f"{identical.mean():.0%} of the strongest {len(identical):,} edges join identical features. "
+                "`collapse=True` makes one node of each such group."
+            )
+    if "fdr" not in parameters and len(found) < len(edges):
+        return "`fdr=0.05` tests every pair, and keeps only the significant edges."
+    if found.empty and "query" not in parameters and parameters["n_pairs_examined"] > 1:
+        return "There may be no link, or too few samples. Features chosen beforehand, as `query`, need less evidence."
+    return None
+
+
+def module_strengths(network: NetworkTables) -> pd.DataFrame:
+    """The nodes that are in a module, the best connected first: their ``row``, ``module``, ``degree`` and summed MI."""
+    if "module" not in network.nodes:
+        raise KeyError("This network has no modules yet. Run mi_omics.tl.modules(adata) or network.find_modules().")
+    modules, (source, target) = network.nodes["module"].astype("category").array, network.ends()
+    inside = (modules.codes[source] == modules.codes[target]) & (network.edges["phi"].to_numpy() > 0)
+    inside &= are_significant(network.edges)
+    ends, mi = np.r_[source[inside], target[inside]], np.tile(network.edges["mi"].to_numpy()[inside], 2)
+    sums = {"degree": np.bincount(ends, None, len(modules)), "strength": np.bincount(ends, mi, len(modules))}
+    table = pd.DataFrame({"row": np.arange(len(modules)), "module": modules, **sums}, network.nodes.index)
+    table["size"] = network.nodes.get("n_members", 1)
+    return table.dropna(subset="module").sort_values("strength", ascending=False, kind="stable")
+
+
+def module_table(network: NetworkTables) -> pd.DataFrame:
+    groups = module_strengths(network).reset_index(names="name").groupby("module", observed=True)
+    sums = groups[["size", "degree", "strength"]].sum()
+    columns = {"size": sums["size"], "n_edges": sums["degree"] // 2, "mean_mi": sums["strength"] / sums["degree"]}
+    return pd.DataFrame({**columns, "hubs": groups["name"].agg(lambda names: ", ".join(names.iloc[:_HUBS]))})

@@ -1,0 +1,123 @@
+"""Which samples have which features: an oncoplot, for tumours."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from .._matrix.bits import MISSING
+from .._matrix.matrix import bits_of
+from .._network.views.summary import module_strengths
+from .._utils.arrays import Array
+from .._utils.docstrings import documented
+from .._utils.messages import listing
+from . import _style
+from ._result import Result
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from .._io.outputs import PathLike
+    from .._network.network import Network
+    from .._utils.types import Features
+
+_ABSENT, _MISSING = "#f2f2f2", "#e6b450"
+_MOST_COLUMNS, _MOST_GROUPS = 4000, 40
+
+
+@documented
+def presence(
+    data: AnnData | Network,
+    names: Features | None = None,
+    *,
+    module: str | int | None = None,
+    groupby: str | None = None,
+    n: int = 20,
+    key: str | None = None,
+    gene_symbols: str | None = None,
+    ax: Axes | None = None,
+    show: bool = True,
+    figsize: tuple[float, float] | None = None,
+    save: PathLike | None = None,
+) -> Axes | None:
+    """Draw a row for each feature and a column for each sample. For tumours, this is an oncoplot.
+
+    The commonest feature is on top, and samples are sorted by what they have from the top down. That order gives
+    even independent features a staircase, so go by the edges' tests. Identical features share a row.
+
+    Parameters
+    ----------
+    {plotted}
+    names
+        The features to draw.
+    module
+        Draw the best connected features of this module.
+    groupby
+        A column of ``obs`` by which the samples are grouped.
+    n
+        Without ``names``: how many to take from the module, or else from the strongest significant edges.
+    """
+    result = Result(data, key, gene_symbols)
+    if module is not None:
+        if names is not None:
+            raise ValueError("Give `names` or `module`, not both.")
+        hubs = module_strengths(result.network)
+        if not len(rows := hubs["row"][hubs["module"] == str(module)].to_numpy()):
+            raise KeyError(f"There is no module {module!r}. There are {listing(hubs['module'].cat.categories)}.")
+        names = pd.unique(result.first_copy[rows])[:n]
+    features, labels = result.named_or_best(names, n)
+    if (matrix := result.matrix(features)) is None:
+        raise ValueError("The data has changed since this result was computed. Run the tool again, and then plot.")
+    codes = bits_of(matrix).to_codes()
+    shares = (codes > 0).sum(axis=1) / np.maximum((codes != MISSING).sum(axis=1), 1)
+    rows, groups = np.argsort(-shares, kind="stable"), _groups(matrix.obs, groupby)
+    columns = np.lexsort([*-codes[rows[::-1]], groups.codes])
+    columns = columns[:: -(-len(columns) // _MOST_COLUMNS)]
+
+    states = matplotlib.colormaps["Blues"](np.linspace(1, 0.45, matrix.n_states - 1)[::-1])
+    palette = matplotlib.colors.to_rgba_array([_ABSENT, *states, _MISSING])
+    text = [labels[row] for row in rows]
+    ax = _style.axes(ax, figsize or (9 + 0.07 * max(map(len, text)), 1.6 + 0.22 * len(rows) + bool(groupby)))
+    for y, values in enumerate(codes[np.ix_(rows, columns)]):  # an image each, so that smoothing never mixes rows
+        colours = palette[np.where(values == MISSING, -1, values)]
+        ax.imshow(colours[None], aspect="auto", extent=(0, matrix.shape[0], y + 0.43, y - 0.43))
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    shown = (f"{label}  {share:4.0%}" for label, share in zip(text, shares[rows], strict=True))
+    ax.set_yticks(range(len(rows)), list(shown), **_style.literal(9))
+    ax.tick_params(axis="y", length=0)
+    ax.spines[:].set_visible(False)
+    if groupby is None:
+        ax.set_xlabel("Samples")
+    else:
+        _mark_groups(ax, groups)
+    kinds = ["present"] if len(states) == 1 else [f"state {k + 1}" for k in range(len(states))]
+    kinds = ["absent", *kinds, *(["missing"] if (codes == MISSING).any() else [])]
+    _style.key(ax, [Patch(color=colour, label=kind) for colour, kind in zip(palette, kinds, strict=False)])
+    what = f"{len(rows)} features" + ("" if module is None else f" of module {module}")
+    _style.title(ax, f"{what} in {matrix.shape[0]:,} samples", result.verdict)
+    return _style.finish(ax, show, save)
+
+
+def _groups(obs: pd.DataFrame, groupby: str | None) -> pd.Categorical:
+    if groupby is None:
+        return pd.Categorical(np.zeros(len(obs)))
+    if groupby not in obs.columns:
+        raise KeyError(f"`groupby` names the column {groupby!r}, but there are {listing(obs.columns, 20)}.")
+    groups = pd.Categorical(obs[groupby]).remove_unused_categories()
+    if len(groups.categories) > _MOST_GROUPS:
+        raise ValueError(f"{groupby!r} has {len(groups.categories):,} values, too many to draw. Bin or merge them.")
+    return groups
+
+
+def _mark_groups(ax: Axes, groups: pd.Categorical) -> None:
+    sizes: Array = np.bincount(groups.codes + 1)
+    names, sizes = np.array(["no value", *map(str, groups.categories)])[sizes > 0], sizes[sizes > 0]
+    ends = np.cumsum(sizes)
+    for end in ends[:-1]:
+        ax.axvline(end, color=_style.POSITIVE, linewidth=0.8)
+    ax.set_xticks(ends - sizes / 2, _style.labels(names.tolist()), rotation=90, **_style.literal(8))

@@ -1,0 +1,51 @@
+"""The values behind a stored result, read again from the AnnData."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._adapters.expression.modalities import Modalities, from_container
+from .._adapters.expression.presence import PER_GENE, in_memory
+from .._matrix.matrix import BinaryMatrix, feature_table
+from .._results.slots import load_names
+from .._results.tables import Data
+from .._utils.arrays import Array
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+def read_again(adata: AnnData, key: str, cells: Array | None = None) -> tuple[BinaryMatrix, Array | None]:
+    """All features, read as they were for the result and under its names, and a mask of the cells if not all."""
+    parameters = adata.uns[key]["params"]
+    if "use_raw" in parameters or hasattr(adata, "mod"):
+        per_gene = parameters["threshold"] == PER_GENE
+        presence = Modalities(
+            modality=parameters.get("modality") if hasattr(adata, "mod") else None,
+            layer=parameters.get("layer"),
+            use_raw=parameters.get("use_raw") or None,  # .X may have been scaled since
+            threshold=np.asarray(adata.var[f"{key}_threshold"]) if per_gene else parameters["threshold"],
+            n_bins=parameters.get("n_bins"),
+        )
+        matrix, cells, _ = from_container(adata, presence, cells)
+    else:
+        obs, var = in_memory(adata.obs), in_memory(adata.var)
+        matrix, cells = BinaryMatrix(adata.X, obs=obs, var=var, categorical=parameters["n_states"] > 2), None
+    matrix.var = matrix.var.set_axis(pd.Index(load_names(adata, key)["name"].tolist()))
+    return matrix, cells
+
+
+def stored_data(adata: AnnData, key: str) -> Data | None:
+    """The data of a result, if it is still as it was."""
+    strata = np.asarray(adata.obs[f"{key}_stratum"]) if f"{key}_stratum" in adata.obs else None
+    try:
+        matrix = read_again(adata, key, None if strata is None else strata >= 0)[0]
+    except (ValueError, KeyError):
+        return None
+    same_counts = np.array_equal(feature_table(matrix)["count"], adata.var[f"{key}_count"])
+    if not same_counts or matrix.shape[0] != adata.uns[key]["params"]["n_samples"]:
+        return None
+    return Data(matrix, None if strata is None else strata[strata >= 0])
