@@ -100,7 +100,8 @@ def _as_text(column: pa.Array, delimiter: str) -> pa.Array:
     if not _holds_any(names, special := f'"\r\n{delimiter}'):
         return names
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(names, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(names, f"[{special}]"), quoted, names)
+    needs_quotes = '^"|[\r\n\t]' if delimiter == "\t" else f"[{special}]"  # TSV keeps an inner quote as typed
+    return pc.if_else(pc.match_substring_regex(names, needs_quotes), quoted, names)
 
 
 def _holds_any(names: pa.Array, characters: str) -> bool:

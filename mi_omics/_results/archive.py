@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -33,8 +34,6 @@ def write_archive(
     arrays: Mapping[str, Array] | None = None,
 ) -> None:
     """With ``features``, only their bits are stored."""
-    import pyarrow.parquet as pq
-
     bits = bits_of(matrix)
     features = features or slice(0, bits.n_features)
     header = {
@@ -48,25 +47,32 @@ def write_archive(
         "reader": reader_options(matrix),
         "shard": shard,
     }
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(path, "w") as archive, ThreadPoolExecutor(1) as pool:
 
         def member(name: str) -> IO[bytes]:
             return archive.open(zipfile.ZipInfo(name), "w", force_zip64=True)  # undated, so reruns give equal bytes
 
         with member(HEADER) as out:
             out.write(json.dumps(header).encode())
-        for name, frame in (("obs", matrix.obs), ("var", matrix.var)):
-            buffer = io.BytesIO()
-            pq.write_table(to_arrow(frame, index=True), buffer)
-            with member(f"{name}.parquet") as out:
-                out.write(buffer.getvalue())
+        tables = pool.map(_as_parquet, (matrix.obs, matrix.var))  # while the bits are written
         for k, plane in enumerate(bits.planes):
             with member(f"plane{k}.bits") as out:
                 for piece in _pieces(plane[features], bits.n_samples):
                     out.write(piece.tobytes())
+        for name, table in zip(("obs", "var"), tables, strict=True):
+            with member(f"{name}.parquet") as out:
+                out.write(table)
         for name, array in (arrays or {}).items():
             with member(f"{name}.npy") as out:
                 np.lib.format.write_array(out, array, allow_pickle=False)
+
+
+def _as_parquet(frame: pd.DataFrame) -> bytes:
+    import pyarrow.parquet as pq
+
+    buffer = io.BytesIO()
+    pq.write_table(to_arrow(frame, index=True), buffer)
+    return buffer.getvalue()
 
 
 def _pieces(plane: Array, n_samples: int) -> Iterator[Array]:

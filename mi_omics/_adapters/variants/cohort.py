@@ -182,7 +182,10 @@ def _joined(pieces: list[Piece], n_samples: int, least_states: int = 2) -> tuple
 def _variant_table(sites: pa.Table) -> pd.DataFrame:
     columns = {name: sites[name].combine_chunks() for name in ("chrom", "pos", "rsid", "ref", "alt")}
     columns["rsid"] = pc.if_else(pc.equal(columns["rsid"], "."), "", columns["rsid"])
-    var = pa.table(columns).to_pandas(use_threads=False)
+    var = pd.DataFrame({name: column.to_pandas(deduplicate_objects=name != "rsid") for name, column in columns.items()})
     names = pc.binary_join_element_wise(*(columns[name].cast("string") for name in ("chrom", "pos", "ref", "alt")), ":")
-    var.index = pd.Index(make_unique(names.to_numpy(zero_copy_only=False)), dtype=str)
-    return var
+    var.index = pd.Index(names.to_pandas(deduplicate_objects=False))
+    shared = var.index[
+        var["pos"].duplicated(keep=False).to_numpy()
+    ]  # only these can repeat, and numbers compare faster
+    return var if shared.is_unique else var.set_axis(make_unique(var.index))
