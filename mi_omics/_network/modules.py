@@ -55,4 +55,9 @@ def leiden_modules(
     codes = np.full(len(network.nodes), -1)
     codes[linked] = np.where(sizes[membership] >= min_size, rank[membership], -1)
     modules = pd.Categorical.from_codes(codes, [str(k) for k in range(codes.max(initial=-1) + 1)])
-    return modules, {"resolution": float(resolution), "min_size": int(min_size), "seed": seed, "fdr": 1.0 if fdr is None else float(fdr)}
+    return modules, {
+        "resolution": float(resolution),
+        "min_size": int(min_size),
+        "seed": seed,
+        "fdr": 1.0 if fdr is None else float(fdr),
+    }

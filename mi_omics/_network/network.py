@@ -55,11 +55,15 @@ class Network:
             return None
         return pd.Series(self._data.strata, self._data.matrix.obs.index.rename("sample"), name="stratum")
 
-    def find_modules(self, *, resolution: float = 1.0, min_size: int = 3, rng: Seed = 0, fdr: float | None = 0.05) -> pd.Series:
+    def find_modules(
+        self, *, resolution: float = 1.0, min_size: int = 3, rng: Seed = 0, fdr: float | None = 0.05
+    ) -> pd.Series:
         """Cluster the features as :func:`mi_omics.tl.modules` does, into ``nodes["module"]``, and return that."""
         from .modules import leiden_modules
 
-        self.nodes["module"], self.parameters["modules"] = leiden_modules(tables_of(self), resolution, min_size, rng, fdr)
+        self.nodes["module"], self.parameters["modules"] = leiden_modules(
+            tables_of(self), resolution, min_size, rng, fdr
+        )
         return self.nodes["module"]
 
     def to_networkx(self) -> nx.Graph:

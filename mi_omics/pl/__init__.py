@@ -4,5 +4,6 @@ from ._heatmap import heatmap
 from ._linkage import linkage
 from ._network import network
 from ._partners import partners
+from ._presence import presence
 
-__all__ = ["heatmap", "linkage", "network", "partners"]
+__all__ = ["heatmap", "linkage", "network", "partners", "presence"]

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .._network.network import Network
 
 _MOST_VARIANTS = 5000
-_NEAR_BINS = 6
+_NEAR_BINS = 3
 
 
 @documented
@@ -71,7 +71,7 @@ def linkage(
             mi[i[inside], j[inside]] = mi[j[inside], i[inside]] = result.edges["mi"].to_numpy()[inside]
     pos = pos[rows]
     reach = min(result.parameters.get("max_distance") or np.inf, max(np.ptp(pos), 1))
-    bounds, cells = _binned(pos, mi, int(np.clip(60 * np.ptp(pos) / reach, 400, 1200)))
+    bounds, cells = _binned(pos, mi, int(np.clip(40 * np.ptp(pos) / reach, 150, 1200)))
 
     ax = _style.axes(ax, figsize or (9, 4.5))
     a, b = np.meshgrid(bounds, bounds, indexing="ij")
@@ -99,7 +99,9 @@ def _in_view(variants: pd.DataFrame, region: str | None) -> tuple[str, Array]:
     chosen = parse_regions(region)[0]
     rows = np.flatnonzero(usable & (chrom == naming.key(chosen.chrom)) & (pos >= chosen.start) & (pos <= chosen.end))
     if len(rows) < 2:
-        raise ValueError(f"There is nothing to plot: no pair lies within {region}. There are {listing(chrom.categories)}.")
+        raise ValueError(
+            f"There is nothing to plot: no pair lies within {region}. There are {listing(chrom.categories)}."
+        )
     return chosen.chrom, rows
 
 

@@ -49,8 +49,8 @@ def network(
 ) -> Axes | None:
     """Draw some features with all their edges: red for together, blue for exclusive, boxes coloured by module.
 
-    Edges that are not significant are faint. A pair that ``top_k`` dropped is dotted, if it is as strong as the
-    median significant edge in view. Identical features are one box.
+    Edges that are not significant are faint. A pair that ``top_k`` dropped is dotted, if it is strong or holds
+    a module together. Identical features are one box.
 
     Parameters
     ----------
@@ -77,7 +77,9 @@ def network(
     canvas = np.asarray(ax.get_window_extent().size) * 72 / ax.figure.dpi
     xy = _without_overlap(layout(len(features), links), np.minimum(boxes / canvas, 1))
     strength = (links["mi"] / links["mi"].max()).to_numpy()
-    alphas = np.where(links["significant"] | ~links["kept"], 0.3 + 0.4 * strength, 0.13)
+    alphas = np.where(links["significant"] | ~links["kept"], 0.3 + 0.4 * strength, 0.2) * np.where(
+        links["kept"], 1, 0.5
+    )
     lines = LineCollection(
         xy[links[["i", "j"]].to_numpy()].tolist(),
         colors=[(_style.sign_colour(phi), alpha) for phi, alpha in zip(links["phi"], alphas, strict=True)],
@@ -101,7 +103,9 @@ def _line_width(strength: Array | float) -> Array | float:
 
 
 def _edge_keys(links: pd.DataFrame, parameters: Parameters) -> list[Artist]:
-    def line(label: str, colour: str = _style.UNSIGNED, width: float = 2, style: str = "-", alpha: float = 0.7) -> Artist:
+    def line(
+        label: str, colour: str = _style.UNSIGNED, width: float = 2, style: str = "-", alpha: float = 0.7
+    ) -> Artist:
         return Line2D([], [], color=colour, linewidth=width, linestyle=style, alpha=alpha, label=label)
 
     positive, negative = sign_names(parameters)
@@ -109,7 +113,7 @@ def _edge_keys(links: pd.DataFrame, parameters: Parameters) -> list[Artist]:
         (links["phi"] > 0, line(positive, _style.POSITIVE)),
         (links["phi"] < 0, line(negative, _style.NEGATIVE)),
         (links["kept"] & ~links["significant"], line("not significant", alpha=0.2)),
-        (~links["kept"], line("strong, but not kept", style=":")),
+        (~links["kept"], line("beyond top_k", style=":")),
     ]
     most = links["mi"].max()
     widths = [line(f"{most * share:.2g} bits", width=float(_line_width(share))) for share in (1, 0.25) if len(links)]
@@ -134,7 +138,7 @@ def _without_overlap(xy: Array, boxes: Array) -> Array:
 
 
 def _module_colours(modules: pd.Series | None) -> tuple[dict[str, ColorType], list[Artist]]:
-    if modules is None:
+    if modules is None or modules.isna().all():
         return {}, []
     palette = [colour for colour in matplotlib.colormaps["Set3"](range(12)).tolist() if len(set(colour[:3])) > 1]
     largest = modules.value_counts().loc[lambda sizes: sizes > 0].index[: len(palette)].sort_values()

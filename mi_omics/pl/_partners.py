@@ -56,7 +56,9 @@ def partners(
     colours, significant = [_style.sign_colour(phi) for phi in found["phi"]], are_significant(found)
     labels = _style.labels(found.index)
     ax = _style.axes(ax, figsize or (6 + 0.07 * max(map(len, labels)), 1.4 + 0.22 * len(found)))
-    ax.barh(range(len(found)), found["mi"], color=list(zip(colours, np.where(significant, 1, _style.FAINT), strict=True)))
+    ax.barh(
+        range(len(found)), found["mi"], color=list(zip(colours, np.where(significant, 1, _style.FAINT), strict=True))
+    )
     ax.set_yticks(range(len(found)), labels, **_style.literal(9))
     ax.set_ylim(len(found) - 0.4, -0.6)
     ax.set_xlabel(f"{mi_name(result.parameters)}, bits", **_style.literal(10))

@@ -48,7 +48,9 @@ class Result(Sketch):
         """For a title."""
         if "qvalue" not in self.edges:
             return "no pair was tested"
-        count = f"{self.significant.sum():,}" if self.significant.any() else "none"
+        count = (
+            "none" if not self.significant.any() else "all" if self.significant.all() else f"{self.significant.sum():,}"
+        )
         return f"{count} of the network's {len(self.edges):,} edges significant at q ≤ 0.05"
 
 

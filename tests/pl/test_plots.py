@@ -17,6 +17,23 @@ def _close_figures():
     plt.close("all")
 
 
+def boxes(ax):
+    return [text for text in ax.texts if text.get_bbox_patch()]
+
+
+def drawn_pairs(ax):
+    """The opacity of each line, by the labels at its ends."""
+    at = {text.get_position(): text.get_text() for text in boxes(ax)}
+    lines = zip(ax.collections[0].get_segments(), ax.collections[0].get_colors(), strict=True)
+    return {frozenset(at[tuple(end)] for end in ends): colour[3] for ends, colour in lines}
+
+
+def linked(n_features, n_samples=400, noise=0.03):
+    rng = np.random.default_rng(0)
+    values = (rng.random((n_samples, 1)) < 0.5) ^ (rng.random((n_samples, n_features)) < noise)
+    return pd.DataFrame(values, columns=[f"g{k}" for k in range(n_features)])
+
+
 def texts(artists):
     return [artist.get_text() for artist in artists]
 
@@ -46,8 +63,8 @@ def test_the_heatmap_is_clustered(clustered):
 def test_network_labels_do_not_overlap_and_show_modules(clustered):
     ax = mio.pl.network(clustered, n=45, show=False)
     ax.figure.canvas.draw()
-    assert not any(a.overlaps(b) for a, b in combinations([text.get_window_extent() for text in ax.texts], 2))
-    assert len({(text.get_text()[0], text.get_bbox_patch().get_facecolor()) for text in ax.texts}) == 3
+    assert not any(a.overlaps(b) for a, b in combinations([text.get_window_extent() for text in boxes(ax)], 2))
+    assert len({(text.get_text()[0], text.get_bbox_patch().get_facecolor()) for text in boxes(ax)}) == 3
     assert {to_hex(colour) for colour in ax.collections[0].get_colors()} == {POSITIVE, NEGATIVE}
 
 
@@ -60,14 +77,86 @@ def test_partners(adata, counts, tool):
     assert [to_hex(bar.get_facecolor()) for bar in ax.patches] == np.where(signs > 0, POSITIVE, NEGATIVE).tolist()
 
 
-@pytest.mark.filterwarnings("ignore:The samples fall into related groups")
-def test_linkage(example_data, clustered):
-    network = mio.network(mio.read_vcf(example_data / "cohort.vcf.gz"))
-    on_two = network.edges[network.edges["source"].str.startswith("2:")]
-    points = mio.pl.linkage(network, "chr2", show=False).collections[0]
-    assert sorted(points.get_offsets()[:, 1]) == sorted(on_two["distance"] / 1000)
+@pytest.mark.parametrize("options", [{}, {"collapse": True}])
+def test_linkage_is_from_all_pairs_whichever_were_kept(clustered, options):
+    frame = linked(60, noise=0.1).assign(g59=lambda frame: frame["g0"])
+    var = pd.DataFrame({"chrom": "2", "pos": 1000 * np.arange(1, 61), "alt": "A"}, frame.columns)
+    network = mio.network(mio.BinaryMatrix(frame, var=var), top_k=1, **options)
+    cells = mio.pl.linkage(network, "chr2", show=False).collections[0].get_array().filled(np.nan)
+    bins = np.minimum(np.arange(60) * 1000 * len(cells) // 59_001, len(cells) - 1)
+    np.testing.assert_allclose(cells[np.ix_(bins, bins)], definition_mi(1.0 * frame.to_numpy()), atol=1e-6)
+    assert not np.isnan(cells).any()
     with pytest.raises(ValueError, match="needs variants"):
         mio.pl.linkage(clustered)
+
+
+def test_top_k_leaves_no_gaps_in_a_clique():
+    assert len(drawn_pairs(mio.pl.network(mio.network(linked(12), top_k=1), show=False))) == 12 * 11 // 2
+
+
+@pytest.mark.parametrize("options", [{"prune": "aracne"}, {"query": "g0"}])
+def test_pairs_that_the_user_ruled_out_stay_out(options):
+    network = mio.network(linked(8), **options)
+    expected = set(map(frozenset, network.edges[["source", "target"]].to_numpy()))
+    assert drawn_pairs(mio.pl.network(network, show=False)).keys() == expected
+
+
+@pytest.mark.parametrize("collapse", [False, True])
+def test_identical_features_are_one_node(collapse):
+    frame = linked(3).assign(**{f"copy{k}": lambda frame: frame["g1"] for k in range(17)})
+    ax = mio.pl.network(mio.network(frame, top_k=3, collapse=collapse), show=False)
+    assert texts(boxes(ax)) == ["g0", "g1 +17", "g2"]
+    assert len(drawn_pairs(ax)) == 3
+
+
+def test_edges_that_are_not_significant_are_faint_and_in_no_module():
+    noise = pd.DataFrame(np.random.default_rng(1).random((400, 6)) < 0.5).add_prefix("noise")
+    network = mio.network(linked(3).join(noise))
+    found = network.edges[network.edges["qvalue"] <= 0.05]
+    solid = {pair for pair, alpha in drawn_pairs(mio.pl.network(network, show=False)).items() if alpha > 0.25}
+    assert solid == set(map(frozenset, found[["source", "target"]].to_numpy()))
+    assert network.find_modules().dropna().index.tolist() == ["g0", "g1", "g2"]
+    assert network.find_modules(fdr=None, min_size=1).notna().sum() > 3
+
+
+def test_the_leukaemia_picture_has_the_drivers_and_says_that_nothing_is_significant(data):
+    ax = mio.pl.network(mio.network(mio.read_maf(data / "presence_absence/tcga_laml.maf.gz")), show=False)
+    assert {"FLT3", "NPM1", "DNMT3A", "TET2"} <= set(texts(boxes(ax)))
+    assert ax.texts[0].get_text().startswith("none of")
+
+
+def test_presence_shows_each_sample_once_within_its_group():
+    frame = linked(3, 40, noise=0.3).astype(float)
+    frame.iloc[:4, 1] = np.nan
+    obs = pd.DataFrame({"kind": ["b", "a"] * 20})
+    ax = mio.pl.presence(mio.network(mio.BinaryMatrix(frame, obs=obs)), list(frame), groupby="kind", show=False)
+    names = [label.split()[0] for label in texts(ax.get_yticklabels())]
+    assert names == frame.mean().sort_values(ascending=False, kind="stable").index.tolist()
+    legend = ax.get_legend()
+    meaning = {to_hex(p.get_facecolor()): v for p, v in zip(legend.get_patches(), (0, 1, -1), strict=True)}
+    shown = np.array([[meaning[to_hex(colour)] for colour in image.get_array()[0]] for image in ax.images]).T
+    values = frame[names].fillna(-1).to_numpy()
+    assert shown.tolist() == sorted(values[1::2].tolist(), reverse=True) + sorted(values[::2].tolist(), reverse=True)
+
+
+def test_presence_of_a_module(clustered):
+    module = clustered.var["mi_module"]["A1"]
+    ax = mio.pl.presence(clustered, module=int(module), n=5, groupby="cell_type", show=False)
+    assert [label[0] for label in texts(ax.get_yticklabels())] == ["A"] * 5
+    with pytest.raises(KeyError, match="no module"):
+        mio.pl.presence(clustered, module=99)
+
+
+@pytest.mark.parametrize("plot", [mio.pl.network, mio.pl.heatmap, mio.pl.presence])
+def test_a_plot_has_the_size_asked_for_and_is_saved_whole(plot, tmp_path):
+    network = mio.network(linked(4).add_prefix("a_long_name_" * 4))
+    ax = plot(network, figsize=(9, 6), save=tmp_path / "plot.png", show=False)
+    assert plt.imread(tmp_path / "plot.png").size
+    ax.figure.canvas.draw()
+    drawn = ax.figure.get_tightbbox()
+    assert min(drawn.x0, drawn.y0, 9 - drawn.x1, 6 - drawn.y1) >= 0
+    assert tuple(ax.figure.get_size_inches()) == (9, 6)
+    assert ax.get_title()
 
 
 def test_names_are_never_formulas():
@@ -75,7 +164,7 @@ def test_names_are_never_formulas():
     network = mio.network(pd.DataFrame(np.random.default_rng(0).random((30, 4)) < 0.5, columns=names))
     ax = plt.subplots()[1]
     assert mio.pl.network(network, ax=ax, show=False) is ax
-    assert texts(ax.texts) == names
+    assert texts(boxes(ax)) == names
     for drawn in (ax, mio.pl.heatmap(network, show=False), mio.pl.partners(network, names[0], show=False)):
         drawn.figure.canvas.draw()
     assert mio.pl.heatmap(network) is None

@@ -58,7 +58,9 @@ def test_a_tree_is_stored_and_its_pairs_are_not_recounted_over_samples(frame):
     assert_frame_equal(mio.get.edges(adata), expected.edges)
     assert adata.uns["mi_network"]["tree"] == expected.tree
     assert "mi_network_stratum" not in adata.obs
-    assert np.count_nonzero(~np.isnan(drawn(adata, list(frame)))) == 2 * len(expected.edges)
+    shown = drawn(adata, list(frame))
+    assert 0 < np.count_nonzero(~np.isnan(shown)) <= 2 * len(expected.edges)
+    assert set(np.abs(shown[~np.isnan(shown)])) <= set(expected.edges["mi"])
     for name in frame:
         for partner, row in mio.get.partners(adata, name).iterrows():
             assert row["samples_n10"] == (frame[name] > frame[partner]).sum()

@@ -4,6 +4,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
+from scipy.spatial.distance import cdist
+from scipy.special import chdtri
 
 from ..._engine.job import Job, Strata
 from ..._engine.options import SIGNS, Engine, Selection
@@ -18,6 +21,7 @@ from .summary import RARE, are_significant
 
 MOST_PAIRS = 500_000
 _FEW_NODES, _WITH_FILLING = 10, 25
+_STRONG = 1 / 3  # of the strongest pair in view
 _FARTHEST = 5.0
 
 
@@ -25,7 +29,12 @@ class Sketch:
     """A network as pictures see it, with identical features as one node. Features are rows of its ``nodes``."""
 
     def __init__(self, network: NetworkTables) -> None:
-        self.network, self.edges, self.nodes, self.parameters = network, network.edges, network.nodes, network.parameters
+        self.network, self.edges, self.nodes, self.parameters = (
+            network,
+            network.edges,
+            network.nodes,
+            network.parameters,
+        )
         self.source, self.target = network.ends()
         self.significant = are_significant(network.edges)
 
@@ -55,7 +64,7 @@ class Sketch:
         return np.bincount(self.first_copy, self.nodes.get("n_members"), len(self.nodes))[features].astype(int) - 1
 
     def choose(self, n: int) -> Array:
-        """The ends of the strongest significant edges. If they are few, those of the edges that came nearest too."""
+        """The ends of the strongest significant edges. If few, those that came nearest; if none, the commonest too."""
         chosen = self._ends(np.flatnonzero(self.significant), n)
         if len(chosen) >= min(n, _FEW_NODES) or self.significant.all():
             return chosen
@@ -63,7 +72,11 @@ class Sketch:
         is_common = np.minimum(counts, self.parameters["n_samples"] - counts) >= RARE
         worthy = self.significant | (is_common[self.source] & is_common[self.target])
         order = np.argsort(self.edges["pvalue"].to_numpy(), kind="stable")
-        return self._ends(order[worthy[order]] if worthy.any() else order, min(n, _WITH_FILLING))
+        n = min(n, _WITH_FILLING)
+        chosen = self._ends(order[worthy[order]] if worthy.any() else order, n)
+        commonest = pd.unique(self.first_copy[np.argsort(-self.nodes["entropy"].to_numpy(), kind="stable")])
+        others = commonest[is_common[commonest] & ~np.isin(commonest, chosen)]
+        return chosen if self.significant.any() else np.union1d(chosen, others[: n - len(chosen)])
 
     def _ends(self, rows: Array, n: int) -> Array:
         """Take these edges in turn, letting no one group fill the picture while others wait."""
@@ -117,21 +130,33 @@ class Sketch:
         return pd.DataFrame({"i": i, "j": j, **columns})
 
     def links(self, features: Array) -> pd.DataFrame:
-        """What to draw, weakest first: all edges, and the strong pairs that only ``top_k`` can have dropped."""
+        """What to draw, weakest first: all edges, and the pairs without which ``top_k`` would invent gaps."""
         pairs, options = self.all_pairs(features), self.parameters
-        is_filtered = {"prune", "query", "max_distance", "modality"} & options.keys() or options.get("min_distance", 0) > 1
-        drawn = pairs["kept"]
-        if "top_k" in options and not is_filtered and pairs["significant"].any():
-            is_strong = pairs["mi"] >= pairs["mi"][pairs["significant"]].median()
-            drawn = drawn | (is_strong & (pairs["phi"] * SIGNS[options.get("sign")] >= 0))
+        filters = {"prune", "query", "max_distance"} & options.keys() or options.get("min_distance", 0) > 1
+        filters = filters or np.size(options.get("modality")) == 2
+        drawn, mi = pairs["kept"], pairs["mi"]
+        if "top_k" in options and not filters and pairs["significant"].any():
+            wanted = mi >= min(mi[pairs["significant"]].median(), _STRONG * mi.max())
+            if "module" in self.nodes:
+                wanted |= _ties_of_modules(pairs, pd.factorize(self.nodes["module"].iloc[features])[0])
+            degrees = options.get("n_strata", 1) * (options["n_states"] - 1) ** 2
+            wanted &= 2 * np.log(2) * options["n_samples"] * mi > chdtri(degrees, 1e-6)  # far beyond chance, by G
+            drawn = drawn | (
+                wanted & (pairs["phi"] * SIGNS[options.get("sign")] >= 0) & (mi >= options.get("min_mi", 0))
+            )
         return pairs[drawn].sort_values(["significant", "mi"], kind="stable")
+
+
+def _ties_of_modules(pairs: pd.DataFrame, modules: Array) -> Array:
+    """A mask of the strongest positive pairs that hold each module together."""
+    i, j = pairs["i"].to_numpy(), pairs["j"].to_numpy()
+    weights = np.zeros((len(modules), len(modules)))
+    weights[i, j] = -pairs["mi"] * ((modules[i] == modules[j]) & (modules[i] >= 0) & (pairs["phi"] > 0))
+    return minimum_spanning_tree(weights).toarray()[i, j] < 0
 
 
 def layout(n_nodes: int, links: pd.DataFrame) -> Array:
     """Places in the unit square, near for strong co-occurrence. Unconnected parts keep a fixed distance."""
-    from scipy.sparse.csgraph import shortest_path
-    from scipy.spatial.distance import cdist
-
     i, j, mi = links["i"].to_numpy(), links["j"].to_numpy(), links["mi"].to_numpy()
     best, lengths = np.zeros(n_nodes), np.zeros((n_nodes, n_nodes))
     np.maximum.at(best, np.r_[i, j], np.r_[mi, mi])
