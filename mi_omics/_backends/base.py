@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.planes import copy_bytes
+from .._kernels.screens import Screen, sift_counts
+from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch, round_up
 
 
 class Columns(NamedTuple):
     """Some features of one plane, with the number of ones that each has in the samples being counted."""
 
-    plane: Array
+    plane: Plane
     features: Array
     ones: Array
 
@@ -23,12 +26,23 @@ def padded_width(n_columns: int) -> int:
     return round_up(n_columns, 64) + 16
 
 
+def list_buffers(n_rows: int, n_columns: int, scratch: Scratch) -> tuple[Array, Array]:
+    """A row of flags, and room to list all pairs of a tile. See ``_kernels/screens.py``."""
+    return np.zeros(padded_width(n_columns), np.uint8), scratch("found", (3, n_rows * n_columns + 16), np.int32)
+
+
+def packed(columns: Columns, samples: slice) -> Array:
+    """The bytes that hold these samples, as ``uint8[feature, byte]``."""
+    out = np.zeros((len(columns.features), -(-samples.stop // 8) - samples.start // 8), np.uint8)
+    copy_bytes(columns.plane, columns.plane.words.view(np.uint8), columns.features, samples.start // 8, out)
+    return out
+
+
 def unpack(columns: Columns, samples: slice) -> Array:
     """The indicators as ``uint8[feature, sample]``."""
-    packed = columns.plane.view(np.uint8)[columns.features, samples.start // 8 : -(-samples.stop // 8)]
     skipped = samples.start % 8
     count = skipped + samples.stop - samples.start
-    return np.unpackbits(packed, axis=1, count=count, bitorder="little")[:, skipped:]
+    return np.unpackbits(packed(columns, samples), axis=1, count=count, bitorder="little")[:, skipped:]
 
 
 class Backend(ABC):
@@ -43,6 +57,13 @@ class Backend(ABC):
 
         ``out`` is uint32 and ``padded_width`` wide; the padding may be left in any state.
         """
+
+    def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
+        """A list of the pairs that pass the screen, with their counts over all samples, and its length."""
+        counts = scratch("counts", (len(a.features), padded_width(len(b.features))), np.uint32)
+        self.count(a, b, slice(0, a.plane.n_samples), counts, scratch)
+        flags, found = list_buffers(len(a.features), len(b.features), scratch)
+        return found, sift_counts(counts, screen, flags, found)
 
     @abstractmethod
     def workspace(self, n_rows: int, n_columns: int, n_samples: int) -> int:

@@ -1,5 +1,8 @@
 """Joint counts as float32 matrix products, over few enough samples at a time to be exact."""
 
+from __future__ import annotations
+
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +14,13 @@ from .._utils.arrays import Array, Scratch
 from .._utils.threads import spans
 from .base import Backend, Columns, unpack
 
+_turns: dict[int, threading.RLock] = {}
+
+
+def one_run_at_a_time() -> threading.RLock:
+    """A library's number of threads is global. A forked child gets its own lock, as the holder is not there."""
+    return _turns.setdefault(os.getpid(), threading.RLock())
+
 
 def samples_at_once(n_columns: int) -> int:
     """Far below 2**24, where float32 stops counting, and in proportion to the tile's other buffers."""
@@ -19,8 +29,6 @@ def samples_at_once(n_columns: int) -> int:
 
 class NumpyBackend(Backend):
     """The backend that multiplies with NumPy's BLAS."""
-
-    _one_run_at_a_time = threading.RLock()  # the number of BLAS threads is global
 
     def count(self, a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) -> None:
         total = out[:, : len(b.features)]
@@ -34,5 +42,5 @@ class NumpyBackend(Backend):
 
     @contextmanager
     def running(self, threads: int) -> Iterator[int]:
-        with self._one_run_at_a_time, threadpool_limits(1, user_api="blas"):
+        with one_run_at_a_time(), threadpool_limits(1, user_api="blas"):
             yield threads

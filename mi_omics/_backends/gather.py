@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._kernels.jit import kernel, routine, step
-from .._kernels.planes import range_mask
+from .._kernels.planes import first_from, range_mask
 from .._kernels.vector import (
     LANES,
     WORDS,
@@ -32,6 +32,7 @@ from .._kernels.vector import (
     store_eight,
     zero,
 )
+from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch, round_up
 from .base import Columns
 
@@ -58,7 +59,7 @@ def count(a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) 
     n_rows, n_samples = len(a.features), samples.stop - samples.start
     block = block_size(listed_samples(a, n_samples), n_rows, n_samples)
     buffers = [scratch(name, *shape) for name, shape in _buffers(n_rows, len(b.features), n_samples, block).items()]
-    _count_tile(*a, *b, samples.start, samples.stop, block, out, _OFFSETS, *buffers)
+    _count_tile(a, b, samples.start, samples.stop, block, out, _OFFSETS, *buffers)
 
 
 def workspace(n_rows: int, n_columns: int, n_samples: int) -> int:
@@ -80,18 +81,15 @@ def _buffers(n_rows: int, n_columns: int, n_samples: int, block: int) -> dict[st
         "counters": ((counters, round_up(n_samples.bit_length(), 4) * WORDS), np.uint64),
         "carries": ((len(_OFFSETS) * WORDS,), np.uint64),
         "masks": ((block // 64,), np.uint64),
+        "cursors": ((2, n_rows + n_columns), np.int64),
         "octets": ((8 * WORDS + 1,), np.uint8),
     }
 
 
 @kernel
 def _count_tile(
-    a_plane: Array,
-    a_features: Array,
-    a_ones: Array,
-    b_plane: Array,
-    b_features: Array,
-    b_ones: Array,
+    a: Columns,
+    b: Columns,
     start: int,
     stop: int,
     block: int,
@@ -103,10 +101,15 @@ def _count_tile(
     counters: Array,
     carries: Array,
     masks: Array,
+    cursors: Array,
     octets: Array,
 ) -> None:
     """Count a tile, one block of samples and one panel of columns at a time."""
-    n, n_rows, n_columns = stop - start, len(a_features), len(b_features)
+    n, n_rows, n_columns = stop - start, len(a.features), len(b.features)
+    a_slots, a_next, b_slots, b_next = cursors[0], cursors[1], cursors[0, n_rows:], cursors[1, n_rows:]
+    _locate(a, start, a_slots, a_next)
+    _locate(b, start, b_slots, b_next)
+    a_words, a_ones, b_ones = a.plane.words, a.ones, b.ones
     blank = len(panel) - WORDS  # the offset of a sample with no feature, which pads the lists
     store(panel, blank, zero())
     ends[0], octets[-1] = 0, 0
@@ -117,27 +120,75 @@ def _count_tile(
             word = (first >> 6) + w
             inside[w] = range_mask(word, start, last) if start - 64 < 64 * word < last else np.uint64(0)
         for i in range(n_rows):
-            for w in range(0, len(inside), WORDS):
-                prefetch(a_plane, a_features[min(i + 4, n_rows - 1)] * a_plane.shape[1] + (first >> 6) + w)
-            # A row that is set in most samples lists the others, and is corrected at the end.
-            words = a_plane[a_features[i], first >> 6 :]
-            end = _list_samples(words, 2 * a_ones[i] > n, inside, lists, ends[i], octets)
+            if a_slots[i] < 0:
+                end = _copy_samples(a.plane, a.features[i], a_next[i:], first, last, lists, ends[i])
+            else:
+                for w in range(0, len(inside), WORDS):
+                    prefetch(a_words, a_slots[min(i + 4, n_rows - 1)] * a_words.shape[1] + (first >> 6) + w)
+                # A row that is set in most samples lists the others, and is corrected at the end.
+                end = _list_samples(
+                    a_words[a_slots[i], first >> 6 :], 2 * a_ones[i] > n, inside, lists, ends[i], octets
+                )
             for k in range(3):
                 lists[end + k] = blank
             ends[i + 1] = (end + 3) & ~3
         for left in range(0, n_columns, LANES):
             width = min(LANES, n_columns - left)
-            _transpose(b_plane, b_features[left:], width, first, last, panel)
+            _fill_panel(b.plane, b.features[left:], b_slots[left : left + width], b_next[left:], first, last, panel)
             for i in range(n_rows):
-                digits = bit_length(min(np.int64(a_ones[i]), n - a_ones[i]))
+                flipped = (2 * a_ones[i] > n) & (a_slots[i] >= 0)
+                digits = bit_length(n - a_ones[i] if flipped else np.int64(a_ones[i]))
                 counter = counters[left // LANES * n_rows + i if len(counters) > 1 else 0]
-                _add_samples(panel, lists[ends[i] : ends[i + 1]], counter, digits, first <= start, carries, offsets)
+                if first <= start or ends[i + 1] > ends[i]:
+                    listed = lists[ends[i] : ends[i + 1]]
+                    _add_samples(panel, listed, counter, digits, first <= start, carries, offsets)
                 if last == stop:
                     row = out[i, left:]
                     _read_counters(counter, digits, row, width)
-                    if 2 * a_ones[i] > n:
+                    if flipped:
                         for j in range(width):
                             row[j] = b_ones[np.uint64(left + j)] - row[j]
+
+
+@step
+def _locate(side: Columns, start: int, slots: Array, cursors: Array) -> None:
+    """Fill in the features' slots, and where their lists reach the range of samples."""
+    for k in range(len(side.features)):
+        slots[k], cursors[k] = side.plane.slots[side.features[k]], first_from(side.plane, side.features[k], start)
+
+
+@step
+def _copy_samples(plane: Plane, feature: int, cursor: Array, first: int, last: int, lists: Array, end: int) -> int:
+    """Append the panel offsets of a listed row's next samples. Give the new end."""
+    at, stop, samples = cursor[0], plane.starts[feature + 1], plane.samples
+    while at < stop and samples[np.uint64(at)] < last:
+        lists[np.uint64(end)] = (samples[np.uint64(at)] - first) * WORDS
+        at, end = at + 1, end + 1
+    cursor[0] = at
+    prefetch(samples, at + 16)
+    return end
+
+
+@routine
+def _fill_panel(
+    plane: Plane, features: Array, slots: Array, cursors: Array, first: int, last: int, panel: Array
+) -> None:
+    """Transpose the columns that are bits, and then set the samples of those that are lists."""
+    highest, samples = -1, plane.samples
+    for slot in slots:
+        highest = max(highest, slot)
+    if highest >= 0:
+        _transpose(plane.words, slots, len(slots), first, last, panel)
+    else:
+        for sample in range(last - first):
+            store(panel, sample * WORDS, zero())
+    for lane in range(len(slots)):
+        at, stop, bit = cursors[lane], plane.starts[features[lane] + 1], np.uint64(1) << np.uint64(lane & 63)
+        prefetch(samples, cursors[min(lane + 4, len(slots) - 1)])
+        while at < stop and samples[np.uint64(at)] < last:
+            panel[np.uint64((samples[np.uint64(at)] - first) * WORDS + (lane >> 6))] |= bit
+            at += 1
+        cursors[lane] = at
 
 
 @step
@@ -160,16 +211,16 @@ def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end:
 
 
 @routine
-def _transpose(plane: Array, features: Array, width: int, first: int, last: int, panel: Array) -> None:
+def _transpose(words: Array, slots: Array, width: int, first: int, last: int, panel: Array) -> None:
     """Fill the panel, as 512 x 512 bit transpositions: nine rounds, three at a time in registers."""
     n_squares = (last - first + LANES - 1) // LANES
     for lane in range(0, LANES, 8):
         for square in range(n_squares):
-            at = (square * LANES + lane) * WORDS
+            at, word = (square * LANES + lane) * WORDS, (first >> 6) + square * WORDS
             for k in range(8):
-                source = features[min(lane + k, width - 1)] * plane.shape[1] + (first >> 6) + square * WORDS
-                store(panel, at + k * WORDS, load(plane, source))
-                prefetch(plane, features[min(lane + k + 8, width - 1)] * plane.shape[1] + (first >> 6) + square * WORDS)
+                slot = slots[np.uint64(min(lane + k, width - 1))]
+                store(panel, at + k * WORDS, load(words, slot * words.shape[1] + word) if slot >= 0 else zero())
+                prefetch(words, slots[np.uint64(min(lane + k + 8, width - 1))] * words.shape[1] + word)
             _three_rounds(panel, at, 1, 2, 4)
     for square in range(n_squares):
         for k in range(64):

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.screens import Screen
 from .._kernels.tiles import copy_transposed
 from .._kernels.vector import LANES, cpu_has
 from .._utils.arrays import Array, Scratch
-from . import gather, popcount
-from .base import Backend, Columns, padded_width
+from . import gather, popcount, walk
+from .base import Backend, Columns, list_buffers, padded_width
 
-KERNELS = ("popcount", "gather", "mirrored gather")
+KERNELS = ("popcount", "gather", "mirrored gather", "walk")
 _FEWEST_LANES = 65  # a narrower panel is mostly empty, and small tiles should need no workspace
 
 
@@ -27,6 +28,8 @@ class NumbaBackend(Backend):
         kernel = self.kernel or _cheapest(a, b, samples.stop - samples.start)
         if kernel == "popcount":
             popcount.count(a, b, samples, out)
+        elif kernel == "walk":
+            walk.count(a, b, samples, out, scratch)
         elif kernel == "gather":
             gather.count(a, b, samples, out, scratch)
         else:
@@ -34,11 +37,17 @@ class NumbaBackend(Backend):
             gather.count(b, a, samples, mirrored, scratch)
             copy_transposed(mirrored, len(a.features), out, 0, 0)
 
+    def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
+        if not a.plane.has_lists or (self.kernel or _cheapest(a, b, a.plane.n_samples)) != "walk":
+            return super().promising(a, b, screen, scratch)
+        flags, found = list_buffers(len(a.features), len(b.features), scratch)
+        return found, walk.promising(a, b, screen, flags, found, scratch)
+
     def workspace(self, n_rows: int, n_columns: int, n_samples: int) -> int:
         size = gather.workspace(n_rows, n_columns, n_samples) if n_columns >= _FEWEST_LANES else 0
         if n_rows >= _FEWEST_LANES:
             size += gather.workspace(n_columns, n_rows, n_samples) + 4 * n_columns * padded_width(n_rows)
-        return size
+        return size + walk.workspace(n_columns, n_samples)
 
 
 def _cheapest(a: Columns, b: Columns, n_samples: int) -> str:
@@ -46,20 +55,41 @@ def _cheapest(a: Columns, b: Columns, n_samples: int) -> str:
     pairs = len(a.features) * len(b.features)
     costs = {
         "popcount": pairs * (12 + _cpu().popcount_cycles * n_samples / LANES),
-        "gather": _gather_cycles(a, len(b.features), n_samples),
-        "mirrored gather": _gather_cycles(b, len(a.features), n_samples) + 2 * pairs,
+        "gather": _gather_cycles(a, b, n_samples),
+        "mirrored gather": _gather_cycles(b, a, n_samples) + 2 * pairs,
     }
+    if a.plane.has_lists or b.plane.has_lists:
+        (a_listed, a_entries), (b_listed, b_entries) = _listed(a), _listed(b)
+        costs["popcount"] *= (1 - a_listed / len(a.features)) * (1 - b_listed / len(b.features))
+        probes = len(a.features) * b_entries + (len(b.features) - b_listed) * a_entries
+        mirrored = len(b.features) * a_entries + (len(a.features) - a_listed) * b_entries
+        costs["popcount"] += 2 * min(probes, mirrored) + 20 * pairs
+        if walk.is_possible(a, b):
+            entries = int(b.ones.sum())
+            indexing = (2 * n_samples + 10 * entries) / 8  # an index serves many tiles
+            costs["walk"] = a_entries * (12 + 1.5 * entries / n_samples) + indexing + pairs / 8
     return min(costs, key=costs.__getitem__)
 
 
-def _gather_cycles(rows: Columns, n_columns: int, n_samples: int) -> float:
-    if n_columns < _FEWEST_LANES:
+def _listed(side: Columns) -> tuple[int, int]:
+    """The features that are listed, and their entries."""
+    if not side.plane.has_lists:
+        return 0, 0
+    ones = side.ones[side.plane.slots[side.features] < 0]
+    return len(ones), int(ones.sum())
+
+
+def _gather_cycles(rows: Columns, columns: Columns, n_samples: int) -> float:
+    if len(columns.features) < _FEWEST_LANES:
         return float("inf")
-    n_rows, listed = len(rows.features), gather.listed_samples(rows, n_samples)
-    blocks = -(-n_samples // gather.block_size(listed, n_rows, n_samples))
-    listing = 3 * min(listed, n_rows * n_samples / 8) + n_rows * n_samples / 16
-    per_panel = 2.5 * listed + 15 * max(n_samples, LANES) + n_rows * (200 + 60 * blocks)
-    return listing + -(-n_columns // LANES) * per_panel * _cpu().registers_per_vector
+    n_rows, added = len(rows.features), gather.listed_samples(rows, n_samples)
+    n_panels = -(-len(columns.features) // LANES)
+    blocks = -(-n_samples // gather.block_size(added, n_rows, n_samples))
+    n_listed, entries = _listed(columns)
+    listing = 3 * min(added, n_rows * n_samples / 8) + (n_rows - _listed(rows)[0]) * n_samples / 16
+    filling = (2 if n_listed == len(columns.features) else 15) * max(n_samples, LANES)
+    per_panel = 2.5 * added + filling + n_rows * (200 + 60 * blocks)
+    return listing + 3 * entries + 20 * n_listed * blocks + n_panels * per_panel * _cpu().registers_per_vector
 
 
 class _Cpu(NamedTuple):

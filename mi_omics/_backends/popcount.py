@@ -1,9 +1,9 @@
-"""The AND + popcount kernel: pays for every sample, but needs no set-up and no workspace."""
+"""The kernel that goes pair by pair, with no set-up: AND and popcount for bits, and look-ups for lists."""
 
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._kernels.planes import count_both
+from .._kernels.planes import count_both, count_marked, first_from, mark, unmark
 from .._kernels.vector import LANES, WORDS, load, popcount_words, sum_words, zero
 from .._utils.arrays import Array
 from .base import Columns
@@ -12,7 +12,38 @@ _BLOCK = 32 * LANES  # the samples of eight features then stay in the L1 cache
 
 
 def count(a: Columns, b: Columns, samples: slice, out: Array) -> None:
-    _count_tile(a.plane, a.features, b.plane, b.features, samples.start, samples.stop, out)
+    a_slots, b_slots = a.plane.slots[a.features], b.plane.slots[b.features]
+    if a_slots.min() >= 0 and b_slots.min() >= 0:
+        _count_tile(a.plane.words, a_slots, b.plane.words, b_slots, samples.start, samples.stop, out)
+        return
+    marks = np.zeros(a.plane.words.shape[1], np.uint64)
+    if len(a_slots) * int(b.ones.sum()) <= len(b_slots) * int(a.ones.sum()):
+        _probe_tile(a, b, samples.start, samples.stop, marks, out, False)
+    else:
+        _probe_tile(b, a, samples.start, samples.stop, marks, out, True)
+
+
+@kernel
+def _probe_tile(a: Columns, b: Columns, start: int, stop: int, marks: Array, out: Array, mirrored: bool) -> None:
+    """Count a tile that has listed features. A listed feature of ``a`` is marked, for those of ``b`` to look up."""
+    for i in range(len(a.features)):
+        a_slot, first = a.plane.slots[a.features[i]], first_from(a.plane, a.features[i], start)
+        listed = a.plane.samples[first : first + np.int64(a.ones[i]) * (a_slot < 0)]
+        mark(marks, listed)
+        for j in range(len(b.features)):
+            b_slot = b.plane.slots[b.features[j]]
+            if b_slot < 0:
+                at, length = first_from(b.plane, b.features[j], start), np.int64(b.ones[j])
+                if a_slot < 0:
+                    both = count_marked(marks, b.plane.samples, at, length)
+                else:
+                    both = count_marked(a.plane.words[a_slot], b.plane.samples, at, length)
+            elif a_slot < 0:
+                both = count_marked(b.plane.words[b_slot], listed, 0, len(listed))
+            else:
+                both = count_both(a.plane.words[a_slot], b.plane.words[b_slot], start, stop)
+            out[j if mirrored else i, i if mirrored else j] = both
+        unmark(marks, listed)
 
 
 @kernel

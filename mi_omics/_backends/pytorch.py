@@ -1,6 +1,5 @@
 """Joint counts as PyTorch products, on the CPU or a GPU."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,7 +8,7 @@ import numpy as np
 from .._utils.arrays import Array, Scratch
 from .._utils.threads import spans
 from .base import Columns, unpack
-from .blas import NumpyBackend, samples_at_once
+from .blas import NumpyBackend, one_run_at_a_time, samples_at_once
 
 try:
     import torch
@@ -25,8 +24,6 @@ class TorchBackend(NumpyBackend):
     TF32 and bfloat16 modes round the factors, which are 0 or 1, and still add in float32.
     Only autocast would round the sums, so it is switched off.
     """
-
-    _one_run_at_a_time = threading.RLock()
 
     def __init__(self, device: str) -> None:
         self.device = _usable_device(device)
@@ -44,7 +41,7 @@ class TorchBackend(NumpyBackend):
 
     @contextmanager
     def running(self, threads: int) -> Iterator[int]:
-        with self._one_run_at_a_time:
+        with one_run_at_a_time():
             before = torch.get_num_threads()
             torch.set_num_threads(threads)
             try:

@@ -1,8 +1,8 @@
 """Which pairs to examine, and how they divide into tiles and shares."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._utils.arrays import Array
 from .._utils.threads import spans
 from .rules import PairRule
 
-_END_WIDTH = 256
+_END_WIDTH = 512
 
 
 class Tile(NamedTuple):
@@ -91,21 +91,24 @@ class Layout:
         return self.features_at(i, np.maximum(i + 1, self.first_column) + drawn - (ends - lengths)[row])
 
     def tiles(self, height: int, width: int, *, ends_first: bool = False) -> Iterator[Tile]:
-        """From the diagonal outwards.
+        """One run of columns after another, so that what a backend prepares of them serves many tiles.
 
-        ``ends_first`` first visits a narrow tile at each end of every strip, to raise the cutoffs early: a common
-        feature's good partners are as common as itself, and a rare one seldom meets any but the commonest.
+        Every feature meets its partners from the diagonal outwards. ``ends_first`` begins with a narrow run of the
+        last columns, to raise the cutoffs early: a rare feature seldom meets any but the commonest.
         """
-        strips = [(rows, self.columns_of(rows)) for rows in spans(self.rows.start, self.rows.stop, height)]
-        narrow = min(_END_WIDTH, width)
-        steps = chain([narrow, -narrow] if ends_first else [], repeat(width))
-        while strips := [(rows, columns) for rows, columns in strips if columns.start < columns.stop]:
-            step = next(steps)
-            for k, (rows, columns) in enumerate(strips):
-                cut = min(columns.start + step, columns.stop) if step > 0 else max(columns.stop + step, columns.start)
-                near, far = slice(columns.start, cut), slice(cut, columns.stop)
-                strips[k] = rows, far if step > 0 else near
-                yield Tile(rows, near if step > 0 else far)
+        strips = [Tile(rows, self.columns_of(rows)) for rows in spans(self.rows.start, self.rows.stop, height)]
+        if not strips:
+            return
+        start, stop, narrow = strips[0].columns.start, strips[-1].columns.stop, min(_END_WIDTH, width)
+        runs = spans(start, stop, width)
+        if ends_first and self.reach is None and stop - start > 2 * narrow:
+            cut = start + (stop - start - narrow // 2) // narrow * narrow
+            runs = spans(cut, stop, width) + spans(start, cut, width)
+        for run in runs:
+            first = bisect_right(strips, run.start, key=lambda strip: strip.columns.stop)
+            last = bisect_left(strips, run.stop, key=lambda strip: strip.columns.start)
+            for rows, columns in reversed(strips[first:last]):
+                yield Tile(rows, slice(max(columns.start, run.start), min(columns.stop, run.stop)))
 
     def area(self, height: int) -> int:
         """The summed area of ``tiles``."""

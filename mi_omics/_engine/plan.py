@@ -46,7 +46,7 @@ def make_plan(
     fixed = {"the packed input": scorer.bits.nbytes + scorer.ones.nbytes + scorer.table.nbytes, **held}
     room = budget.memory - sum(fixed.values())
     # Half of what is left stays free for results whose size is not known yet.
-    while 2 * workspace() > room or height * width * n_samples * len(scorer.bits.planes) ** 2 > _LONGEST_TILE:
+    while 2 * workspace() > room or height * width * n_samples * scorer.bits.n_planes**2 > _LONGEST_TILE:
         if width > max(4 * height, _SMALLEST_TILE[1]):
             width //= 2
         elif height > _SMALLEST_TILE[0]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._backends.base import Backend
 from .._kernels import shortlists
-from .._kernels.tiles import blank_by_distance, blank_lower_triangle, copy_transposed
+from .._kernels.tiles import copy_transposed, place_pairs
 from .._utils.arrays import Array, Scratch, aligned_zeros
 from .._utils.resources import format_size
 from .layout import Layout, Tile
@@ -109,7 +109,7 @@ class FullMatrix(Sink[tuple[Tile, Array]]):
 
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
         rows, columns = self.layout.order[tile.rows], self.layout.order[tile.columns]
-        scores = self.scorer.score(rows, columns, None, backend, scratch)
+        scores = self.scorer.score(rows, columns, backend, scratch)
         self.matrix[tile] = scores[:, : len(columns)]
         corner = tile.columns.start, tile.rows.start
         copy_transposed(scores.view(np.uint32), len(columns), self.matrix.view(np.uint32), *corner)
@@ -133,30 +133,28 @@ class PairSink(Sink[Pairs]):
         self.cutoffs = np.full(len(layout.order), least, np.float32)
         """By position, the least MI that each feature could still keep."""
         self.cutoffs[layout.n_queries :] = np.inf
+        window = layout.window
+        self._reach = (window.places[self.order], window.nearest, window.farthest) if window else (None, 0, 0)
 
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
         rows, columns = self.order[tile.rows], self.order[tile.columns]
         cutoffs = self.cutoffs[tile.rows], self.cutoffs[tile.columns]
-        if self.scorer.ceiling(rows, columns) < min(map(np.min, cutoffs)):
+        if self.scorer.ceiling(rows, columns) < min(cutoffs[0].min(), cutoffs[1].min()):
             return
-        scores = self.scorer.score(rows, columns, cutoffs, backend, scratch)
-        if tile.columns.start < tile.rows.stop:
-            blank_lower_triangle(scores, tile.rows.start - tile.columns.start)
-        if window := self.layout.window:
-            blank_by_distance(scores, window.places[rows], window.places[columns], window.nearest, window.farthest)
-        for rule in self.layout.rules:
-            scored = scores[:, : len(columns)]
-            i, j = np.divmod(np.flatnonzero((scored >= cutoffs[0][:, None]) | (scored >= cutoffs[1])), len(columns))
-            scores[i, j] *= rule.admits(rows[i], columns[j])
-        self.add(tile, scores, scratch)
+        for found in self.scorer.promising(rows, columns, cutoffs, backend, scratch):
+            i, j, scores = found[:, : place_pairs(*found, tile.rows.start, tile.columns.start, *self._reach)]
+            for rule in self.layout.rules:
+                admitted = rule.admits(self.order[i], self.order[j])
+                i, j, scores = i[admitted], j[admitted], scores[admitted]
+            self.add(i, j, scores.view(np.float32))
 
     def partial(self, features: Array) -> Pairs:
         source, target, score = self.pairs()
         return Pairs.between(features[source], features[target], score)
 
     @abstractmethod
-    def add(self, tile: Tile, scores: Array, scratch: Scratch) -> None:
-        """Take a tile's scores, which are 0 for the pairs outside the layout."""
+    def add(self, i: Array, j: Array, scores: Array) -> None:
+        """Take pairs that reach a cutoff, as int32 positions."""
 
     @abstractmethod
     def pairs(self) -> Pairs: ...
@@ -170,7 +168,7 @@ class TopK(PairSink):
     def __init__(self, scorer: Scorer, layout: Layout, top_k: int, min_mi: float | None) -> None:
         super().__init__(scorer, layout, min_mi)
         k = max(min(int(top_k), len(self.order) - 1), 1)
-        self.position = np.zeros(self.order.max(initial=0) + 1, np.int64)
+        self.position = np.zeros(self.order.max(initial=0) + 1, np.int32)
         self.position[self.order] = np.arange(len(self.order))
         entries = np.empty((layout.n_queries, shortlists.capacity(k)), np.int64)
         states = aligned_zeros((layout.n_queries, 4), np.int64)
@@ -181,15 +179,11 @@ class TopK(PairSink):
         """In bytes, with the pairs that it gives."""
         return n_queries * (8 * shortlists.capacity(top_k) + 32 + 12 * top_k)
 
-    def add(self, tile: Tile, scores: Array, scratch: Scratch) -> None:
-        rows, columns = tile
-        flags = scratch("flags", (scores.shape[1],), np.uint8)
-        width = columns.stop - columns.start
-        shortlists.offer_tile(self._lists, scores.view(np.int32), rows.start, columns.start, width, flags)
+    def add(self, i: Array, j: Array, scores: Array) -> None:
+        shortlists.offer_pairs(self._lists, i, j, scores.view(np.int32), np.empty(256, np.uint64))
 
     def merge(self, pairs: Pairs) -> None:
-        i, j = self.position[pairs.source], self.position[pairs.target]
-        shortlists.offer_pairs(self._lists, i, j, pairs.score.view(np.int32))
+        self.add(self.position[pairs.source], self.position[pairs.target], np.array(pairs.score))
 
     def reaches_a_cutoff(self, pairs: Pairs) -> Array:
         """Whether either feature of each pair could keep it."""
@@ -216,11 +210,9 @@ class AboveThreshold(PairSink):
         self._n_pairs = 0
         self._lock = threading.Lock()
 
-    def add(self, tile: Tile, scores: Array, scratch: Scratch) -> None:
-        width = tile.columns.stop - tile.columns.start
-        i, j = np.divmod(np.flatnonzero(scores[:, :width] >= self.cutoffs[tile.rows.start]), width)
+    def add(self, i: Array, j: Array, scores: Array) -> None:
         if len(i):
-            self.merge(Pairs.between(self.order[tile.rows][i], self.order[tile.columns][j], scores[i, j]))
+            self.merge(Pairs.between(self.order[i], self.order[j], scores))
 
     def merge(self, pairs: Pairs) -> None:
         with self._lock:

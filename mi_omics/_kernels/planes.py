@@ -1,10 +1,14 @@
-"""Kernels that fill, count and rearrange bit planes."""
+"""Kernels that count and rearrange planes. A ``Plane`` here is that of ``_matrix/plane.py``."""
+
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._utils.arrays import Array
 from .jit import kernel, step
 from .vector import drop_lowest_bit, lowest_bit, popcount
+
+Plane: TypeAlias = Any
 
 ALL_ONES = np.uint64(2**64 - 1)
 
@@ -43,25 +47,118 @@ def count_ranges(plane: Array, first: int, last: int, bounds: Array, out: Array)
             out[z, feature] = count_both(plane[feature], plane[feature], start, stop) if stop > start else 0
 
 
+@step
+def list_of(plane: Plane, feature: int) -> slice:
+    """Where a feature's list is in ``plane.samples``. It is empty if the feature is kept as bits."""
+    return slice(plane.starts[np.uint64(feature)], plane.starts[np.uint64(feature + 1)])
+
+
+@step
+def first_from(plane: Plane, feature: int, sample: int) -> int:
+    """The place in ``plane.samples`` of a feature's first listed sample from this one on."""
+    low, high = plane.starts[np.uint64(feature)], plane.starts[np.uint64(feature + 1)]
+    while sample and low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if plane.samples[np.uint64(middle)] < sample else (low, middle)
+    return low
+
+
+@step
+def mark(words: Array, samples: Array) -> None:
+    """Set these samples in one feature's bits."""
+    for sample in samples:
+        words[np.uint64(sample >> 6)] |= np.uint64(1) << np.uint64(sample & 63)
+
+
+@step
+def unmark(words: Array, samples: Array) -> None:
+    """Clear the bits that ``mark`` has set."""
+    for sample in samples:
+        words[np.uint64(sample >> 6)] = 0
+
+
+@step
+def count_marked(words: Array, samples: Array, first: int, length: int) -> int:
+    """How many of so many samples from place ``first`` are set in one feature's bits."""
+    total = np.uint64(0)
+    for k in range(length):
+        sample = np.uint64(samples[np.uint64(first + k)])
+        total += (words[sample >> np.uint64(6)] >> (sample & np.uint64(63))) & np.uint64(1)
+    return np.int64(total)
+
+
 @kernel
-def add_depth(plane: Array, depth: Array) -> None:
-    """Add to each sample the number of features set in it."""
-    for feature in range(plane.shape[0]):
-        for w in range(plane.shape[1]):
-            word = plane[feature, w]
+def count_listed(plane: Plane, bounds: Array, out: Array) -> None:
+    """Count the samples of the listed features in each range of samples."""
+    for feature in range(len(plane.slots)):
+        z = 0
+        for sample in plane.samples[list_of(plane, feature)]:
+            while z < len(bounds) and sample >= bounds[z]:
+                z += 1
+            if 0 < z < len(bounds):
+                out[z - 1, feature] += 1
+
+
+@kernel
+def copy_features(plane: Plane, features: Array, slots: Array, words: Array, starts: Array, samples: Array) -> None:
+    """Copy some features into the arrays of an empty plane, each in the form that it has there."""
+    for k in range(len(features)):
+        slot, listed, at = plane.slots[features[k]], plane.samples[list_of(plane, features[k])], starts[k]
+        if slot < 0 and slots[k] < 0:
+            for e in range(len(listed)):
+                samples[np.uint64(at + e)] = listed[e]
+        elif slot < 0:
+            mark(words[slots[k]], listed)
+        elif slots[k] >= 0:
+            source, target = plane.words[slot], words[slots[k]]
+            for w in range(len(source)):
+                target[w] = source[w]
+        else:
+            for w in range(plane.words.shape[1]):
+                word = plane.words[slot, w]
+                while word:
+                    samples[np.uint64(at)] = 64 * w + lowest_bit(word)
+                    word, at = drop_lowest_bit(word), at + 1
+
+
+@kernel
+def copy_bytes(plane: Plane, octets: Array, features: Array, first: int, out: Array) -> None:
+    """Copy some features' bits, from byte ``first`` on, into zeros. ``octets`` is the plane's words as bytes."""
+    for k in range(len(features)):
+        slot, row = plane.slots[features[k]], out[k]
+        for at in range(len(row) * (slot >= 0)):
+            row[at] = octets[np.uint64(slot), np.uint64(first + at)]
+        for sample in plane.samples[first_from(plane, features[k], 8 * first) : plane.starts[features[k] + 1]]:
+            if (sample >> 3) - first >= len(row):
+                break
+            row[(sample >> 3) - first] |= 1 << (sample & 7)
+
+
+@kernel
+def add_depth(plane: Plane, first: int, last: int, depth: Array) -> None:
+    """Add to each sample the number of these features that are set in it."""
+    for feature in range(first, last):
+        for sample in plane.samples[list_of(plane, feature)]:
+            depth[sample] += 1
+        slot = plane.slots[feature]
+        for w in range(plane.words.shape[1] * (slot >= 0)):
+            word = plane.words[np.uint64(slot), w]
             while word:
                 depth[64 * w + lowest_bit(word)] += 1
                 word = drop_lowest_bit(word)
 
 
 @kernel
-def add_by_group(plane: Array, groups: Array, counts: Array) -> None:
+def add_by_group(plane: Plane, first: int, last: int, groups: Array, counts: Array) -> None:
     """Add to each feature's count of each group the samples of that group that are set in it."""
-    for feature in range(plane.shape[0]):
-        for w in range(plane.shape[1]):
-            word = plane[feature, w]
+    for feature in range(first, last):
+        row, slot = counts[feature], plane.slots[feature]
+        for sample in plane.samples[list_of(plane, feature)]:
+            row[np.uint64(groups[sample])] += 1
+        for w in range(plane.words.shape[1] * (slot >= 0)):
+            word = plane.words[np.uint64(slot), w]
             while word:
-                counts[feature, np.uint64(groups[np.uint64(64 * w + lowest_bit(word))])] += 1
+                row[np.uint64(groups[np.uint64(64 * w + lowest_bit(word))])] += 1
                 word = drop_lowest_bit(word)
 
 
@@ -76,70 +173,3 @@ def move_samples(plane: Array, destination: Array, out: Array) -> None:
                 if sample >= 0:
                     set_bit(out, feature, sample, True)
                 word = drop_lowest_bit(word)
-
-
-@kernel
-def is_canonical(indptr: Array, indices: Array, size: int) -> bool:
-    """Whether the indices of every line rise strictly and lie in ``range(size)``."""
-    descents = outside = 0
-    for k in range(len(indices)):
-        outside += np.uint64(indices[k]) >= np.uint64(size) or indices[k] < 0
-    for k in range(len(indices) - 1):
-        descents += indices[k + 1] <= indices[np.uint64(k)]
-    for line in range(1, len(indptr) - 1):
-        first = indptr[line]
-        if 0 < first < indptr[line + 1]:
-            descents -= indices[first] <= indices[first - 1]
-    return descents == 0 and outside == 0
-
-
-@kernel
-def pack_csr(indptr: Array, indices: Array, chosen: Array, plane: Array, first_sample: int, words: Array) -> None:
-    """Set the chosen entries of some CSR rows.
-
-    ``words`` holds a zero per feature. Gathering 64 samples there spares the cache, unless entries are few.
-    """
-    n_rows = len(indptr) - 1
-    gathering = 32 * len(indices) > n_rows * len(words)
-    for row in range(n_rows):
-        sample, entries = first_sample + row, range(np.uint64(indptr[row]), np.uint64(indptr[row + 1]))
-        if gathering:
-            for k in entries:
-                words[np.uint64(indices[k])] |= np.uint64(chosen[k]) << np.uint64(sample & 63)
-            if sample & 63 == 63 or row == n_rows - 1:
-                _move_words(words, plane, sample >> 6)
-        else:
-            for k in entries:
-                set_bit(plane, indices[k], sample, chosen[k])
-
-
-@kernel
-def pack_csc(indptr: Array, indices: Array, chosen: Array, plane: Array, first_sample: int) -> None:
-    """Set the chosen entries of some CSC columns."""
-    for column in range(len(indptr) - 1):
-        for k in range(np.uint64(indptr[column]), np.uint64(indptr[column + 1])):
-            set_bit(plane, column, first_sample + indices[k], chosen[k])
-
-
-@kernel
-def pack_dense(chosen: Array, plane: Array, first_sample: int, words: Array) -> None:
-    """Set the chosen entries of a dense block.
-
-    ``words`` holds a zero per feature. Gathering 64 samples there lets the loop vectorise.
-    """
-    n_rows, n_columns = chosen.shape
-    for row in range(n_rows):
-        sample = first_sample + row
-        bit = np.uint64(1) << np.uint64(sample & 63)
-        for column in range(n_columns):
-            words[column] |= bit if chosen[row, column] else np.uint64(0)
-        if sample & 63 == 63 or row == n_rows - 1:
-            _move_words(words, plane, sample >> 6)
-
-
-@step
-def _move_words(words: Array, plane: Array, word: int) -> None:
-    """Move one gathered word per feature into the plane."""
-    for feature in range(len(words)):
-        plane[feature, np.uint64(word)] |= words[feature]
-        words[feature] = 0

@@ -8,9 +8,7 @@ import numpy as np
 
 from .._utils.arrays import Array
 from .jit import kernel, step
-from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes
-
-_CHI_SQUARED_TO_BITS = 1.001 / np.log(2)  # with room for float32 rounding
+from .vector import float_bits
 
 
 @step
@@ -41,49 +39,29 @@ def score_all(
 
 
 @kernel
-def score_promising(
-    counts: Array,
+def score_listed(
+    found: Array,
+    n_found: int,
     a: Array,
     b: Array,
     a_entropy: Array,
     b_entropy: Array,
     table: Array,
     noise: float,
-    out: Array,
     a_cutoffs: Array,
     b_cutoffs: Array,
     sign: int,
-    terms: Array,
-    flags: Array,
-) -> None:
-    """As ``score_all``, but pairs that cannot reach the cutoff of either feature get 0.
-
-    MI is at most ``phi**2 / ln 2``, which takes a few vectorised float32 operations and no look-up.
-    """
-    n, width = len(table) - 1, len(b)
-    share, variance, b_limit = terms[0], terms[1], terms[2]
-    for j in range(width):
-        share[j] = b[j] / n
-        variance[j] = b[j] / n * (n - b[j])
-        b_limit[j] = b_cutoffs[j] - 2 * noise
-    for j in range(width, len(flags)):
-        flags[j] = 0
-    for i in range(len(a)):
-        ones, entropy = np.int64(a[i]), a_entropy[i]
-        scale = np.float32(_CHI_SQUARED_TO_BITS * n / max(ones * (n - ones), 1))
-        size, slack, limit = (np.float32(ones), np.float32(ones * 2.0**-21), np.float32(a_cutoffs[i] - 2 * noise))
-        for j in range(width):
-            excess = abs(np.float32(np.int32(counts[i, j])) - size * share[j]) + slack
-            flags[j] = excess * excess * scale >= min(limit, b_limit[j]) * variance[j]
-            out[i, j] = 0
-        for left in range(0, width, 64):
-            promising = nonzero_bytes(load(flags, left))
-            while promising:
-                k = np.uint64(left + lowest_bit(promising))
-                promising = drop_lowest_bit(promising)
-                both, other = np.int64(counts[i, k]), np.int64(b[k])
-                mi = _cells(table, both, ones, other, n) + (entropy + b_entropy[k])
-                out[i, k] = mi if (mi > noise) & (sign * (both * n - ones * other) >= 0) else 0.0
+) -> int:
+    """As ``score_all``, for a list of pairs with counts. Keep those that reach a cutoff, and give their number."""
+    n, n_kept = len(table) - 1, 0
+    for k in range(n_found):
+        i, j, both, at = np.uint64(found[0, k]), np.uint64(found[1, k]), np.int64(found[2, k]), np.uint64(n_kept)
+        ones, other = np.int64(a[i]), np.int64(b[j])
+        mi = _cells(table, both, ones, other, n) + (a_entropy[i] + b_entropy[j])
+        found[0, at], found[1, at], found[2, at] = i, j, float_bits(np.float32(mi))
+        reaches = np.float32(mi) >= min(a_cutoffs[i], b_cutoffs[j])
+        n_kept += reaches & (mi > noise) & (sign * (both * n - ones * other) >= 0)
+    return n_kept
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._utils.arrays import Array
 from .jit import kernel, routine, step
-from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes, try_lock, unlock
+from .vector import try_lock, unlock
 
 _LOW_HALF = 2**32 - 1
 BAR, LENGTH, LOCK = range(3)
@@ -83,31 +83,19 @@ def _offer_to(lists: Shortlists, owner: int, partner: int, score: int) -> None:
 
 
 @kernel
-def offer_tile(lists: Shortlists, scores: Array, top: int, left: int, width: int, flags: Array) -> None:
-    """Offer each pair of a tile to both its features."""
-    column_cutoffs = lists.cutoffs[left:]
-    for j in range(width, len(flags)):
-        flags[j] = 0
-    for i in range(len(scores)):
-        for to_row in (True, False):  # apart, so that the branches in each pass are predictable
-            cutoff = lists.cutoffs[top + i]
-            for j in range(width):
-                flags[j] = scores[i, j] >= (cutoff if to_row else column_cutoffs[j])
-            for first in range(0, width, 64):
-                offered = nonzero_bytes(load(flags, first))
-                while offered:
-                    j = first + lowest_bit(offered)
-                    offered = drop_lowest_bit(offered)
-                    owner, partner = (top + i, left + j) if to_row else (left + j, top + i)
-                    _offer_to(lists, owner, partner, scores[i, np.uint64(j)])
+def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array, chosen: Array) -> None:
+    """Offer each listed pair to both its features.
 
-
-@kernel
-def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array) -> None:
-    """Offer each listed pair to both its features."""
-    for pair in range(len(scores)):
-        _offer_to(lists, i[pair], j[pair], scores[pair])
-        _offer_to(lists, j[pair], i[pair], scores[pair])
+    The pairs that reach a feature's cutoff are first ``chosen`` a few at a time, which takes no branch.
+    """
+    for first in range(0, len(scores), len(chosen)):
+        for owners, partners in ((i, j), (j, i)):
+            n_chosen = 0
+            for pair in range(np.uint64(first), np.uint64(min(first + len(chosen), len(scores)))):
+                chosen[np.uint64(n_chosen)] = pair
+                n_chosen += scores[pair] >= lists.cutoffs[np.uint64(owners[pair])]
+            for at in chosen[:n_chosen]:
+                _offer_to(lists, owners[at], partners[at], scores[at])
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Small kernels that move or blank parts of a tile."""
+"""Small kernels that move or drop parts of a tile."""
 
 import numpy as np
 
@@ -18,17 +18,17 @@ def copy_transposed(tile: Array, width: int, out: Array, top: int, left: int) ->
 
 
 @kernel
-def blank_lower_triangle(scores: Array, shift: int) -> None:
-    """Blank column ``j`` of row ``i`` for ``j <= i + shift``."""
-    for i in range(len(scores)):
-        for j in range(min(i + shift + 1, scores.shape[1])):
-            scores[i, j] = 0
-
-
-@kernel
-def blank_by_distance(scores: Array, row_places: Array, column_places: Array, nearest: int, farthest: int) -> None:
-    """Blank the pairs that are too near or too far."""
-    for i in range(len(row_places)):
-        for j in range(len(column_places)):
-            distance = abs(row_places[i] - column_places[j])
-            scores[i, j] = scores[i, j] if nearest <= distance <= farthest else np.float32(0)
+def place_pairs(
+    i: Array, j: Array, scores: Array, top: int, left: int, places: Array | None, nearest: int, farthest: int
+) -> int:
+    """Turn a tile's listed pairs into positions. Keep those above the diagonal and in reach, and give their number."""
+    n_kept = 0
+    for k in range(len(scores)):
+        row, column, at = top + i[k], left + j[k], np.uint64(n_kept)
+        i[at], j[at], scores[at] = row, column, scores[k]
+        keep = row < column
+        if places is not None:
+            distance = abs(places[np.uint64(row)] - places[np.uint64(column)])
+            keep &= (nearest <= distance) & (distance <= farthest)
+        n_kept += keep
+    return n_kept

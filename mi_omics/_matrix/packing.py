@@ -1,20 +1,22 @@
-"""Pack a dense, sparse or on-disk matrix into bits, piece by piece. The input is only read."""
+"""Pack a dense, sparse or on-disk matrix into planes, piece by piece. The input is only read."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from itertools import chain, islice
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._kernels.planes import is_canonical, pack_csc, pack_csr, pack_dense
+from .._kernels.filling import deal_out, is_canonical, keep_listed, pack_csc, pack_csr, pack_dense
 from .._utils import resources
 from .._utils.arrays import Array, read_only
 from .._utils.threads import T, for_each, spans
-from .bits import Bits, empty_plane, plane_bytes, require_room
+from .bits import Bits, require_room
 from .blocks import Block, Sliceable, blocks, is_sparse, line_spans
 from .encoders import Encoder, Features
+from .plane import Plane, are_rare, empty_plane, plane_bytes, slots_for
 
 if TYPE_CHECKING:
     from .._utils.types import Sparse
@@ -22,36 +24,101 @@ if TYPE_CHECKING:
 _PIECE_ENTRIES = 1 << 18
 # Threads split samples at whole cache lines of a plane, and so never write to the same word.
 _SAMPLES_PER_LINE = 512
+_SAMPLED_RUNS, _SAMPLED_ROWS = 16, 64
+_FIX = "Use fewer features or samples"
 
 
 def pack(X: Sliceable, encoder: Encoder) -> Bits:
     n_samples, n_features = X.shape
-    n_planes = encoder.n_states - 1
-    require_room(n_samples, n_features, n_planes)
-    packer = _Packer(n_samples, n_features, encoder)
-    for block in blocks(X, reserved=n_planes * plane_bytes(n_samples, n_features)):
+    n_planes, pieces = encoder.n_states - 1, None
+    if is_sparse(X) or hasattr(X, "compute"):  # only a block tells what these hold
+        pieces = blocks(X)
+        head = list(islice(pieces, 1))
+        listed, pieces = _seem_rare(head[0].values if head else None, X.shape, encoder), chain(head, pieces)
+    else:
+        listed = _seem_rare(X, X.shape, encoder)
+    n_common = n_features - np.count_nonzero(listed)
+    require_room(n_samples, n_common, n_planes)
+    packer = _Packer(n_samples, listed, encoder)
+    for block in pieces or blocks(X, reserved=n_planes * plane_bytes(n_samples, n_common)):
         packer.add(block)
-    return Bits(n_samples, tuple(packer.states), packer.missing)
+    return Bits.from_planes(n_samples, encoder.n_states, [packer.finish(k) for k in range(len(packer.words))])
+
+
+def _seem_rare(X: Sliceable, shape: tuple[int, int], encoder: Encoder) -> Array:
+    """The features to list, judged from a sparse matrix or its first rows. A wrong guess only costs time."""
+    n_samples, n_features = shape
+    none = np.zeros(n_features, bool)
+    if not (is_sparse(X) or hasattr(X, "group")) or X.shape[1] != n_features or not are_rare(np.zeros(1), n_samples):
+        return none
+    if any(mask.any() for mask in encoder(np.zeros(n_features, X.dtype), lambda: slice(None))):
+        return none  # the entries that are not stored are in a state too
+    indptr, indices = (X.indptr, X.indices) if is_sparse(X) else (X.group["indptr"], X.group["indices"])
+    if X.format == "csc":
+        return are_rare(np.diff(indptr[...]) * (n_samples / max(X.shape[0], 1)), n_samples)
+    seen, n_seen = np.zeros(n_features), 0
+    for run in spans(0, X.shape[0], -(-X.shape[0] // _SAMPLED_RUNS)):
+        stop = min(run.start + _SAMPLED_ROWS, run.stop)
+        found = np.asarray(indices[int(indptr[run.start]) : int(indptr[stop])])
+        seen += np.bincount(found.clip(0, n_features), minlength=n_features + 1)[:-1]  # damage is reported later
+        n_seen += stop - run.start
+    return are_rare(seen * (n_samples / max(n_seen, 1)), n_samples)
+
+
+class _Fragment(NamedTuple):
+    """The entries of listed features in some rows or columns of the input."""
+
+    first_sample: int
+    first_feature: int
+    by_row: bool
+    indptr: Array
+    indices: Array
 
 
 class _Packer:
-    """The planes of a matrix, which its blocks fill."""
+    """The planes of a matrix, which its blocks fill. Bits are set at once, and lists are put together at the end."""
 
-    def __init__(self, n_samples: int, n_features: int, encoder: Encoder) -> None:
-        self.shape = n_samples, n_features
-        self.encoder = encoder
-        self.states = [empty_plane(*self.shape) for _ in range(encoder.n_states - 1)]
-        self.missing: Array | None = None
+    def __init__(self, n_samples: int, listed: Array, encoder: Encoder) -> None:
+        self.n_samples, self.encoder = n_samples, encoder
+        self.slots, self.has_lists = slots_for(listed), bool(listed.any())
+        self.words = [empty_plane(n_samples, np.count_nonzero(~listed)) for _ in range(encoder.n_states - 1)]
+        self.fragments: list[list[_Fragment]] = [[] for _ in range(encoder.n_states)]
+        self.n_listed = 0
         self.resources = resources.current()
         self.lock = threading.Lock()
-        room = self.resources.memory - sum(plane.nbytes for plane in self.states)
+        room = self.resources.memory - sum(words.nbytes for words in self.words)
         self.piece_entries = min(_PIECE_ENTRIES, max(room // (64 * self.resources.threads), 1024))
 
     def add(self, block: Block) -> None:
         if is_sparse(block.values):
             self._add_sparse(block)
+        elif self.has_lists:  # a dense chunk among sparse ones
+            import scipy.sparse as sp
+
+            self._add_sparse(block._replace(values=sp.csr_array(block.values)))
         else:
             self._run(lambda piece: self._add_dense(block, *piece), self._dense_pieces(block))
+
+    def finish(self, k: int) -> Plane:
+        """Plane ``k``. Each thread deals out a run of its fragments, after the entries of the runs before."""
+        fragments, self.fragments[k] = sorted(self.fragments[k], key=lambda fragment: fragment[:2]), []
+        if not self.has_lists:
+            return Plane.from_words(self.n_samples, self.words[k])
+        runs = spans(0, len(fragments), -(-len(fragments) // min(self.resources.threads, 8)))
+        ends = np.zeros((len(runs) + 1, len(self.slots)), np.int64)
+
+        def deal(run: int, row: int, lists: Array | None) -> None:
+            for first_sample, first_feature, by_row, indptr, indices in fragments[runs[run]]:
+                deal_out(indptr, indices, by_row, first_sample, ends[row, first_feature:], lists)
+
+        self._run(lambda run: deal(run, run + 1, None), list(range(len(runs))))
+        np.cumsum(ends, axis=0, out=ends)
+        starts = np.append(0, np.cumsum(ends[-1]))
+        ends += starts[:-1]
+        samples = np.empty(starts[-1], np.uint32)
+        self._run(lambda run: deal(run, run, samples), list(range(len(runs))))
+        fragments.clear()
+        return Plane.of(self.n_samples, self.slots, self.words[k], starts, samples)
 
     def _run(self, work: Callable[[T], None], pieces: list[T]) -> None:
         for_each(work, pieces, min(self.resources.threads, len(pieces)))
@@ -69,7 +136,8 @@ class _Packer:
     def _add_dense(self, block: Block, rows: slice, columns: slice) -> None:
         features = slice(block.first_feature + columns.start, block.first_feature + columns.stop)
         first_sample = block.first_sample + rows.start
-        for plane, chosen in self._masks(block.values[rows, columns], lambda: features):
+        for k, chosen in self._masks(block.values[rows, columns], lambda: features):
+            plane = self.words[k]
             if chosen.strides[0] < chosen.strides[1] and first_sample % 8 == 0:
                 packed = np.packbits(chosen.T, axis=1, bitorder="little")
                 plane[features].view(np.uint8)[:, first_sample // 8 :][:, : packed.shape[1]] |= packed
@@ -88,40 +156,54 @@ class _Packer:
         pieces = line_spans(matrix.indptr, self.piece_entries, multiple, block.first_sample)
         self._run(lambda lines: self._add_lines(block, lines, inverted), pieces)
         if inverted:
-            samples = np.zeros((1, self.shape[0]), np.int8)
+            samples = np.zeros((1, self.n_samples), np.int8)
             samples[0, block.first_sample : block.first_sample + matrix.shape[0]] = 1
-            for plane, mask in zip(self.states, inverted, strict=True):
+            for plane, mask in zip(self.words, inverted, strict=False):
                 part = plane[features]
                 np.bitwise_xor(part, Bits.from_codes(samples).states[0], out=part, where=mask[:, None])
 
     def _add_lines(self, block: Block, lines: slice, inverted: list[Array] | None) -> None:
         indptr, indices, values = canonical_lines(block.values, lines)
         by_row = block.values.format == "csr"
+        first_sample = block.first_sample + lines.start * by_row
+        first_feature = block.first_feature + lines.start * (not by_row)
+        slots = self.slots[first_feature:]
 
         def columns() -> Array:
             return indices if by_row else np.repeat(np.arange(lines.start, lines.stop), np.diff(indptr))
 
-        for k, (plane, chosen) in enumerate(self._masks(values, lambda: block.first_feature + columns())):
+        for k, chosen in self._masks(values, lambda: block.first_feature + columns()):
             if inverted and k < len(inverted):
                 chosen = chosen ^ inverted[k][columns()]
-            entries = indptr, indices, read_only(chosen)
-            if by_row:
-                words = np.zeros(block.values.shape[1], np.uint64)
-                pack_csr(*entries, plane[block.first_feature :], block.first_sample + lines.start, words)
-            else:
-                pack_csc(*entries, plane[block.first_feature + lines.start :], block.first_sample)
+            entries, plane = (indptr, indices, read_only(chosen)), self.words[k]
+            if not by_row:
+                pack_csc(*entries, slots, plane, first_sample)
+            elif not self.has_lists:
+                words = np.zeros(block.values.shape[1] + 1, np.uint64)
+                pack_csr(*entries, None, plane[first_feature:], first_sample, words)
+            elif len(plane):
+                pack_csr(*entries, slots, plane, first_sample, np.zeros(len(plane) + 1, np.uint64))
+            if self.has_lists:
+                ends, kept = np.empty(len(indptr), np.int64), np.empty(len(indices), np.uint32)
+                keep_listed(*entries, by_row, slots, ends, kept)
+                kept = kept if ends[-1] == len(kept) else kept[: ends[-1]].copy()
+                with self.lock:
+                    self.fragments[k].append(_Fragment(first_sample, first_feature, by_row, ends, kept))
+                    self.n_listed += len(kept)
+                    self._require({"listing its rare features": 8 * self.n_listed})
 
-    def _masks(self, values: Array, features: Features) -> Iterator[tuple[Array, Array]]:
-        """Each plane, and which of the values belong in it."""
-        yield from zip(self.states, self.encoder(values, features), strict=True)
+    def _masks(self, values: Array, features: Features) -> Iterator[tuple[int, Array]]:
+        """The number of each plane, and which of the values belong in it."""
+        yield from enumerate(self.encoder(values, features))
         if values.dtype.kind == "f" and np.isnan(values.min(initial=0)):
             with self.lock:
-                if self.missing is None:
-                    size = plane_bytes(*self.shape)
-                    parts = {"the packed input": len(self.states) * size, "its missing values": size}
-                    self.resources.require(parts, "Use fewer features or samples")
-                    self.missing = empty_plane(*self.shape)
-            yield self.missing, np.isnan(values)
+                if len(self.words) < self.encoder.n_states:
+                    self._require({"its missing values": self.words[0].nbytes})
+                    self.words.append(empty_plane(self.n_samples, len(self.words[0])))
+            yield len(self.words) - 1, np.isnan(values)
+
+    def _require(self, more: dict[str, int]) -> None:
+        self.resources.require({"the packed input": sum(words.nbytes for words in self.words), **more}, _FIX)
 
 
 def canonical_lines(matrix: Sparse, lines: slice) -> tuple[Array, Array, Array]:

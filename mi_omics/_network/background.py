@@ -21,7 +21,7 @@ def background(job: Job, features: Array) -> Array:
     def add_rows(span: slice) -> None:
         rows = features[span]
         for piece in spans(0, len(others), plan.width):
-            scores = scorer.score(rows, others[piece], None, job.backend, scratch)
+            scores = scorer.score(rows, others[piece], job.backend, scratch)
             _add_in_order(scores, rows, others[piece], sums[span])
             advance(len(rows) * len(others[piece]))
 

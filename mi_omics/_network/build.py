@@ -1,6 +1,5 @@
 """From a job's kept pairs to a Network."""
 
-from .._utils.threads import for_each
 import numpy as np
 import pandas as pd
 
@@ -14,7 +13,7 @@ from .._utils.arrays import Array
 from .._utils.messages import log
 from .._utils.names import make_unique
 from .._utils.records import plain_values
-from .._utils.threads import for_spans
+from .._utils.threads import for_each, for_spans
 from .background import background, clr_scores
 from .collapsing import member_distances
 from .finding import Findings, finder_for

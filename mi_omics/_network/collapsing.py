@@ -12,6 +12,7 @@ from .._kernels.jit import kernel
 from .._matrix import genome
 from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, take
+from .._matrix.plane import Plane
 from .._utils.arrays import Array
 from .._utils.names import make_unique
 from .._utils.threads import spans
@@ -71,9 +72,21 @@ def _least_gaps(places: Array, starts: Array, source: Array, target: Array, out:
 
 def _first_copies(bits: Bits) -> Array:
     """For each feature, the first that equals it in every plane."""
-    patterns = np.column_stack([_row_numbers(plane) for plane in bits.planes])
+    patterns = np.column_stack([_pattern_numbers(plane.settled()) for plane in bits.stored])
     _, firsts, inverse = np.unique(_row_numbers(patterns), return_index=True, return_inverse=True)
     return firsts[inverse]
+
+
+def _pattern_numbers(plane: Plane) -> Array:
+    """A number for each distinct feature, in a plane whose equal features have the same form."""
+    numbers, listed = np.empty(len(plane.slots), np.int64), np.flatnonzero(plane.slots < 0)
+    numbers[plane.slots >= 0] = _row_numbers(plane.words)
+    listed = listed[np.argsort(plane.sizes[listed], kind="stable")]
+    sizes, firsts = np.unique(plane.sizes[listed], return_index=True)
+    for size, first, alike in zip(sizes, firsts, np.split(listed, firsts[1:]), strict=False):
+        within = _row_numbers(plane.samples[plane.starts[alike, None] + np.arange(size)]) if size else 0
+        numbers[alike] = len(plane.words) + first + within
+    return numbers
 
 
 def _row_numbers(rows: Array) -> Array:

@@ -4,10 +4,12 @@ import numpy as np
 
 from .._engine.scorer import Scorer
 from .._kernels.jit import kernel, step
-from .._kernels.planes import count_both
 from .._utils.arrays import Array, read_only
+from .._utils.threads import spans
 
+_CELLS_AT_ONCE = 1 << 16
 _SHARED, _N, _COVARIANCE, _ENTROPIES, _VARIANCES, _SUMS, _PRODUCTS, _EXPECTED = 0, 1, 2, 3, 5, 7, 9, 10
+_ALIKE, _UNLIKE = 11, 12
 """Columns of a pair's sums over strata. The three that are plural have one for each feature."""
 
 
@@ -26,8 +28,9 @@ def pair_measures(scorer: Scorer, source: Array, target: Array) -> dict[str, Arr
     expected = sums[_EXPECTED].copy()
     with np.errstate(divide="ignore", invalid="ignore"):
         npmi = np.where(n11 > 0, np.log(n11 / expected) / np.log(n / n11), -1.0).clip(-1, 1)
+        odds_ratio = sums[_ALIKE] / sums[_UNLIKE]  # Mantel and Haenszel's
     counts = {"n11": n11, "n10": a - n11, "n01": b - n11, "n00": size - a - b + n11}
-    return columns | {"npmi": npmi, **counts, "expected": expected}
+    return columns | {"npmi": npmi, **counts, "expected": expected, "odds_ratio": odds_ratio}
 
 
 def pair_scores(scorer: Scorer, source: Array, target: Array) -> Array:
@@ -40,17 +43,18 @@ def pair_scores(scorer: Scorer, source: Array, target: Array) -> Array:
 
 
 def _sums(scorer: Scorer, source: Array, target: Array, *, in_full: bool) -> Array:
-    planes, sums = scorer.bits.planes, np.zeros((len(source), _EXPECTED + 1))
-    ends = read_only(source.astype(np.int64)), read_only(target.astype(np.int64))
+    n_planes, sums = scorer.bits.n_planes, np.zeros((len(source), _UNLIKE + 1))
     margins = scorer.ones_by_feature, read_only(scorer.has_gaps), scorer.bounds
-    cells = np.empty((len(planes) + 1, len(planes) + 1), np.int64)
-    _sum_tables(planes, tuple(range(scorer.bits.n_states)), *ends, *margins, scorer.table, in_full, cells, sums)
+    states, cells = tuple(range(scorer.bits.n_states)), np.empty((n_planes + 1, n_planes + 1), np.int64)
+    for span in spans(0, len(source), max(_CELLS_AT_ONCE // (n_planes**2 * len(scorer.bounds)), 64)):
+        ends = read_only(source[span].astype(np.int64)), read_only(target[span].astype(np.int64))
+        _sum_tables(scorer.shared(*ends), states, *ends, *margins, scorer.table, in_full, cells, sums[span])
     return sums.T
 
 
 @kernel
 def _sum_tables(
-    planes: tuple[Array, ...],
+    shared: tuple[Array, ...],
     states: tuple[int, ...],
     source: Array,
     target: Array,
@@ -63,25 +67,24 @@ def _sum_tables(
     sums: Array,
 ) -> None:
     """Add up each pair's strata. Unless ``in_full``, skip those that add nothing to MI and the covariance."""
+    n_planes = 1 if len(shared) == 1 else len(ones)  # known when compiling, for binary data
     for pair in range(len(source)):
         i, j, out = np.uint64(source[pair]), np.uint64(target[pair]), sums[pair]
         may_skip, skipped = not (in_full or has_gaps[i] or has_gaps[j]), 0
         for z in range(ones.shape[2]):
             a = b = 0
-            for s in range(len(planes)):
+            for s in range(n_planes):
                 a, b = a + ones[s, i, z], b + ones[s, j, z]
             if may_skip and not min(a, b):
                 skipped += bounds[z + 1] - bounds[z]
                 continue
             # State 0 comes first, and missing values last, as one more state.
             cells[0, 0] = bounds[z + 1] - bounds[z] - a - b
-            for s in range(len(planes)):
+            for s in range(n_planes):
                 cells[s + 1, 0], cells[0, s + 1] = ones[s, i, z], ones[s, j, z]
-            for s in range(len(planes)):
-                for t in range(len(planes)):
-                    both = 0
-                    if min(ones[s, i, z], ones[t, j, z]):
-                        both = count_both(planes[s][i], planes[t][j], bounds[z], bounds[z + 1])
+            for s in range(n_planes):
+                for t in range(n_planes):
+                    both = np.int64(shared[s * n_planes + t][pair, z])
                     cells[s + 1, t + 1] = both
                     cells[s + 1, 0] -= both
                     cells[0, t + 1] -= both
@@ -115,6 +118,9 @@ def _add_table(cells: Array, n_states: int, table: Array, out: Array) -> None:
     out[_SUMS + 1] += b_sum
     out[_PRODUCTS] += products
     out[_EXPECTED] += np.float64(a_sum) * b_sum / size
+    if n_states == 2:
+        out[_ALIKE] += np.float64(cells[1, 1]) * cells[0, 0] / size
+        out[_UNLIKE] += np.float64(cells[1, 0]) * cells[0, 1] / size
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

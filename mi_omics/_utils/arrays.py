@@ -2,12 +2,14 @@
 
 import math
 import threading
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+T = TypeVar("T")
 
 _CACHE_LINE = 64
 
@@ -32,6 +34,7 @@ class Scratch(threading.local):
 
     def __init__(self) -> None:
         self._buffers: dict[str, Array] = {}
+        self._kept: dict[Hashable, tuple[int, Any]] = {}
 
     def __call__(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         size = _size(shape, dtype)
@@ -39,6 +42,14 @@ class Scratch(threading.local):
             self._buffers.pop(name, None)
             self._buffers[name] = _aligned(np.empty(size + _CACHE_LINE, np.uint8), (size,), np.uint8)
         return np.ndarray(shape, dtype, self._buffers[name])
+
+    def kept(self, key: Hashable, size: int, room: int, build: Callable[[], T]) -> T:
+        """What ``build`` gave for this key, if it is still kept. The least recently used make way, to fit ``room``."""
+        found = self._kept.pop(key, None)
+        while found is None and self._kept and size + sum(held for held, _ in self._kept.values()) > room:
+            del self._kept[next(iter(self._kept))]
+        self._kept[key] = found = found or (size, build())
+        return found[1]
 
 
 def _size(shape: tuple[int, ...], dtype: DTypeLike) -> int:

@@ -7,12 +7,18 @@ from numpy.testing import assert_array_equal
 from mi_omics._backends.base import Columns, padded_width
 from mi_omics._backends.native import KERNELS, NumbaBackend
 from mi_omics._matrix.bits import Bits
+from mi_omics._matrix.plane import Plane
 from mi_omics._utils.arrays import Scratch
 from tests.oracles import random_matrix
 
 
-def joint_counts(kernel, X, rows, columns, samples):
-    plane, ones = Bits.from_codes(X.T.astype(np.int8)).states[0], X[samples].sum(axis=0).astype(np.uint32)
+def joint_counts(kernel, X, rows, columns, samples, listed_share=0.0):
+    source, ones = Bits.from_codes(X.T.astype(np.int8)).stored[0], X[samples].sum(axis=0).astype(np.uint32)
+    listed = np.random.default_rng(0).random(X.shape[1]) < listed_share
+    listed[rows] |= kernel == "walk"
+    plane = Plane.empty(len(X), source.sizes, listed)
+    source.copy_to(plane, np.arange(X.shape[1]))
+    plane = plane.frozen()
     out = np.full((len(rows), padded_width(len(columns))), 12345, np.uint32)
     sides = (Columns(plane, features, ones[features]) for features in (rows, columns))
     NumbaBackend(kernel).count(*sides, samples, out, Scratch())
@@ -28,7 +34,9 @@ def test_any_tile_and_range_of_samples(kernel, seed):
     rows, columns = (rng.permutation(600)[: rng.choice([1, 5, 64, 130, 513, 600])] for _ in range(2))
     start = int(rng.integers(n_samples)) * (seed % 2)
     samples = slice(start, int(rng.integers(start, n_samples)) + 1 if seed % 3 else n_samples)
-    assert_array_equal(joint_counts(kernel, X, rows, columns, samples), X[samples][:, rows].T @ X[samples][:, columns])
+    expected = X[samples][:, rows].T @ X[samples][:, columns]
+    for listed_share in (0, 0.5, 1):
+        assert_array_equal(joint_counts(kernel, X, rows, columns, samples, listed_share), expected)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -5,16 +5,18 @@ of one feature is tested against each of the other, and the least p-value is mul
 """
 
 import math
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine.scorer import Scorer
+from ..._engine.shared import Counted, shared_counts
 from ..._kernels.jit import kernel, routine, step
-from ..._kernels.planes import count_both
 from ..._utils import resources
 from ..._utils.arrays import Array, read_only
+from ..._utils.threads import spans
 from . import convolved, fisher, tilted
 from .bounds import log_lower_bound, log_upper_bound
 
@@ -31,12 +33,8 @@ class Null(NamedTuple):
     """Whether the states are amounts, and not categories."""
 
 
-class Cut(NamedTuple):
-    """The samples on one side of a cut, for every feature."""
-
-    plane: Array
-    ones: Array
-    """Their number, as ``uint32[feature, stratum]``."""
+Cut = Counted
+"""The samples on one side of a cut, for every feature."""
 
 
 class Tester:
@@ -45,18 +43,26 @@ class Tester:
     def __init__(self, scorer: Scorer, null: Null) -> None:
         self.scorer, self.null = scorer, null
         bits = scorer.bits
-        planes = [Cut(plane, ones) for plane, ones in zip(bits.planes, scorer.ones_by_feature, strict=True)]
-        self.cuts = _cuts(planes[: len(bits.states)], null.is_ordered)
-        self.gaps = planes[-1]  # read only for features that have gaps
         taken = np.count_nonzero(scorer.state_counts, axis=0)
         self._log_n_cuts = np.log((taken - 1 if null.is_ordered else 2 * taken - 3).clip(1))
         self._odds = read_only(np.ones(len(scorer.bounds) - 1) if null.least_odds is None else null.least_odds)
         self.log_factorials = read_only(fisher.log_factorial_table(bits.n_samples))
 
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        return _cuts(list(self.scorer.counted[: self.scorer.bits.n_states - 1]), self.null.is_ordered)
+
+    @property
+    def gaps(self) -> Cut:
+        """The missing values, if there are any."""
+        return self.scorer.counted[-1]
+
     @property
     def pairs_at_once(self) -> int:
         """Enough to repay a call, and few enough to share among threads and to notice Ctrl-C."""
-        return max(2**16 // (len(self._odds) * len(self.cuts) ** 2), 256)
+        n_states = self.scorer.bits.n_states
+        n_cuts = n_states - 1 if self.null.is_ordered else 2 * n_states - 3
+        return max(2**16 // (len(self._odds) * n_cuts**2), 256)
 
     def log_pvalues(self, source: Array, target: Array, log_limit: float = 0.0) -> Array:
         """Natural logarithms. A pair that is sure to be above the limit may get 0."""
@@ -69,14 +75,30 @@ class Tester:
     def lower_bounds(self, source: Array, target: Array) -> Array:
         return self._least(source, target, 0.0, exact_up_to=0.0, lower=True)
 
+    def tables(self, source: Array, target: Array) -> tuple[Array, Array]:
+        """For binary pairs, ``[pair, k]`` is ``(a, b, n, x)`` of the k-th stratum in which both vary.
+
+        With them comes each pair's number of such strata.
+        """
+        tables, lengths = np.empty((len(source), len(self._odds), 4), np.int64), np.empty(len(source), np.int64)
+        pairs = self._counted(self.cuts[0], source, self.cuts[0], target)
+        _tabulate_pairs(*pairs, self.scorer.bounds, self._odds, tables, np.empty(len(self._odds)), lengths)
+        return tables, lengths
+
+    def _counted(self, a: Cut, source: Array, b: Cut, target: Array) -> tuple[Array, ...]:
+        """What the kernels make the tables of."""
+        i, j = read_only(source.astype(np.int64)), read_only(target.astype(np.int64))
+        sides = product((a, self.gaps), (b, self.gaps)) if self.scorer.bits.has_missing else [(a, b)]
+        shared = np.array([shared_counts(x, i, y, j, self.scorer.bounds) for x, y in sides])
+        return shared, a.ones, b.ones, i, j, self.gaps.ones
+
     def _least(self, source: Array, target: Array, log_limit: float, *, exact_up_to: float, lower: bool) -> Array:
         scorer, n_strata = self.scorer, len(self._odds)
-        ends = read_only(source.astype(np.int64)), read_only(target.astype(np.int64))
-        known = self.gaps, read_only(scorer.has_gaps), scorer.bounds, self._odds, self.log_factorials
+        known = scorer.bounds, self._odds, self.log_factorials, float(log_limit), exact_up_to, lower
         work = np.empty((n_strata, 4), np.int64), np.empty(n_strata), convolved.buffers_for(scorer.bits.n_samples)
         least = np.zeros(len(source))
-        for a, b in product(self.cuts, self.cuts):
-            _test_pairs(a, b, *ends, *known, float(log_limit), exact_up_to, lower, *work, least)
+        for span, a, b in product(spans(0, len(source), self.pairs_at_once), self.cuts, self.cuts):
+            _test_pairs(*self._counted(a, source[span], b, target[span]), *known, *work, least[span])
         if len(self.cuts) > 1:
             least = np.minimum(least + (self._log_n_cuts[source] + self._log_n_cuts[target]), 0)
         return least
@@ -89,18 +111,18 @@ def _cuts(states: list[Cut], is_ordered: bool) -> list[Cut]:
     )
     cuts = states[-1:]
     for state in reversed(states[:-1]):
-        cuts.append(Cut(read_only(cuts[-1].plane | state.plane), read_only(cuts[-1].ones + state.ones)))
+        cuts.append(Cut(cuts[-1].plane.union(state.plane), read_only(cuts[-1].ones + state.ones)))
     return cuts if is_ordered else cuts + states[:-1]
 
 
 @kernel
 def _test_pairs(
-    a: Cut,
-    b: Cut,
+    shared: Array,
+    a_ones: Array,
+    b_ones: Array,
     source: Array,
     target: Array,
-    gaps: Cut,
-    has_gaps: Array,
+    gaps: Array,
     bounds: Array,
     least_odds: Array,
     logs: Array,
@@ -115,29 +137,60 @@ def _test_pairs(
     """Lower ``least`` to each pair's log p. Over strata, a variance above ``exact_up_to`` gets an upper bound."""
     for pair in range(len(least)):
         i, j = source[pair], target[pair]
-        count = _tabulate(a, i, b, j, gaps, has_gaps[i] or has_gaps[j], bounds, least_odds, tables, odds)
+        count = _tabulate(shared, pair, a_ones[i], b_ones[j], gaps[i], gaps[j], bounds, least_odds, tables, odds)
         if count:
             found = _test(tables[:count], odds[:count], logs, log_limit, exact_up_to, lower, buffers)
             least[pair] = min(least[pair], found)
 
 
+@kernel
+def _tabulate_pairs(
+    shared: Array,
+    a_ones: Array,
+    b_ones: Array,
+    source: Array,
+    target: Array,
+    gaps: Array,
+    bounds: Array,
+    least_odds: Array,
+    tables: Array,
+    odds: Array,
+    lengths: Array,
+) -> None:
+    """Write each pair's tables, and their number."""
+    for pair in range(len(lengths)):
+        i, j, own = source[pair], target[pair], tables[pair]
+        lengths[pair] = _tabulate(shared, pair, a_ones[i], b_ones[j], gaps[i], gaps[j], bounds, least_odds, own, odds)
+
+
 @step
 def _tabulate(
-    a: Cut, i: int, b: Cut, j: int, gaps: Cut, gappy: bool, bounds: Array, least_odds: Array, tables: Array, odds: Array
+    shared: Array,
+    pair: int,
+    a_ones: Array,
+    b_ones: Array,
+    a_gaps: Array,
+    b_gaps: Array,
+    bounds: Array,
+    least_odds: Array,
+    tables: Array,
+    odds: Array,
 ) -> int:
-    """Write ``(a, b, n, x)`` and the odds for the strata in which both features vary, and give their number."""
-    count, a_ones, b_ones, a_bits, b_bits = 0, a.ones[i], b.ones[j], a.plane[i], b.plane[j]
+    """Write ``(a, b, n, x)`` and the odds for the strata in which both features vary, and give their number.
+
+    ``shared`` has the counts of a with b. With missing values, those of a with gaps, gaps with b, and gaps follow.
+    """
+    count = 0
     for z in range(len(a_ones)):
         if min(a_ones[z], b_ones[z]):
-            start, stop = bounds[z], bounds[z + 1]
-            in_a, in_b, n = np.int64(a_ones[z]), np.int64(b_ones[z]), stop - start
-            if gappy:
-                in_a -= count_both(a_bits, gaps.plane[j], start, stop)
-                in_b -= count_both(b_bits, gaps.plane[i], start, stop)
-                n += count_both(gaps.plane[i], gaps.plane[j], start, stop) - gaps.ones[i, z] - gaps.ones[j, z]
+            in_a, in_b, n = np.int64(a_ones[z]), np.int64(b_ones[z]), bounds[z + 1] - bounds[z]
+            if len(shared) > 1:
+                in_a -= np.int64(shared[1, pair, z])
+                in_b -= np.int64(shared[2, pair, z])
+                n += np.int64(shared[3, pair, z]) - np.int64(a_gaps[z]) - np.int64(b_gaps[z])
             if 0 < in_a < n and 0 < in_b < n:
                 row = tables[np.uint64(count)]
-                row[0], row[1], row[2], row[3] = in_a, in_b, n, count_both(a_bits, b_bits, start, stop)
+                row[0], row[1], row[2], row[3] = in_a, in_b, n, shared[0, pair, z]
                 odds[np.uint64(count)] = least_odds[z]
                 count += 1
     return count
@@ -157,6 +210,10 @@ def _test(
         mean, variance, shift = mean + expected, variance + spread, shift + spread * (1 / odds[z] - 1)
         observed, a_total, b_total, n_total = observed + tables[z, 3], a_total + a, b_total + b, n_total + n
     is_deficit, excess = observed < mean, abs(observed - mean)
+    if not lower and exact_up_to < math.inf:
+        most = log_upper_bound(excess, variance, shift if is_deficit else 0.0)
+        if most < log_limit - 2:  # so far below the threshold that its exact value matters little
+            return most
     grows = min(a_total, b_total) - mean if is_deficit else mean + min(n_total - a_total - b_total, 0)
     least = log_lower_bound(excess, grows, variance)
     if least == -math.inf:  # the sum is at least as probable as these very tables

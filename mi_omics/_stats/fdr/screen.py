@@ -9,9 +9,8 @@ from itertools import product
 import numpy as np
 
 from ..._backends.base import Backend, Columns, padded_width
-from ..._kernels.floats import add_product32
 from ..._kernels.jit import kernel, step
-from ..._kernels.vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes, store, zero
+from ..._kernels.vector import add_product32, drop_lowest_bit, load, lowest_bit, nonzero_bytes, store, zero
 from ..._utils.arrays import Array, Scratch
 from ..exact.bounds import may_reach
 from ..exact.tester import Cut, Tester

@@ -76,11 +76,11 @@ class SignificantPairs(Goal["Search"]):
     min_mi: float | None
 
     def tile_bytes(self, scorer: Scorer) -> int:
-        return screen.BYTES_PER_PAIR if scorer.bits.missing is None else screen.BYTES_PER_PAIR_WITH_GAPS
+        return screen.BYTES_PER_PAIR_WITH_GAPS if scorer.bits.has_missing else screen.BYTES_PER_PAIR
 
     def held(self, scorer: Scorer, layout: Layout) -> dict[str, int]:
         n_more = scorer.bits.n_states - 2
-        cuts = {"the cuts between states": n_more * scorer.bits.states[0].nbytes + scorer.ones.nbytes}
+        cuts = {"the cuts between states": n_more * scorer.bits.stored[0].nbytes + scorer.ones.nbytes}
         if self.top_k is None:
             return cuts
         return cuts | {f"`top_k` of {self.top_k:,}": TopK.size(layout.n_queries, min(self.top_k, len(layout.order)))}

@@ -39,9 +39,9 @@ def exclusive_share(bits: Bits, state_counts: Array, places: Array | None = None
     words = evenly(np.flatnonzero(everyone[0]), _WORDS)
 
     def present_and_seen(chosen: Array) -> tuple[Array, Array]:
-        cells = np.ix_(chosen, words)
-        seen = everyone[:, words] if bits.missing is None else everyone[:, words] ^ bits.missing[cells]
-        return np.bitwise_or.reduce([plane[cells] for plane in bits.states]), seen
+        planes = [np.array([plane.rows(one)[0, words] for one in chosen[:, None]]) for plane in bits.stored]
+        seen = everyone[:, words] ^ planes[-1] if bits.has_missing else everyone[:, words]
+        return np.bitwise_or.reduce(planes[: bits.n_states - 1]), seen
 
     (x, x_seen), (y, y_seen) = present_and_seen(left), present_and_seen(right)
     both, a, b, n = _shared(x, y), _shared(x, y_seen), _shared(x_seen, y), _shared(x_seen, y_seen)

@@ -1,0 +1,93 @@
+"""Rule out the pairs that cannot reach the cutoff of either feature, and list the others.
+
+For binary features MI is at most ``phi**2 / ln 2``, which takes a few vectorised float32 operations and no look-up.
+A list of pairs is ``int32[3, pair]``: the row, the column, and the count or the bits of the float32 score.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.arrays import Array
+from .jit import kernel, step
+from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes
+
+_CHI_SQUARED_TO_BITS = 1.001 / np.log(2)  # with room for float32 rounding
+SLACK = np.float32(2.0**-21)
+
+
+class Screen(NamedTuple):
+    """The float32 terms of the bound, for a tile.
+
+    A pair is promising if ``(abs(count - size * share) + size * SLACK)**2 * scale >= min(limits) * variance``.
+    """
+
+    rows: Array
+    """Size, scale and limit."""
+    columns: Array
+    """Share, variance and limit."""
+
+
+@kernel
+def fill_screen(a: Array, b: Array, a_cutoffs: Array, b_cutoffs: Array, n: int, noise: float, screen: Screen) -> None:
+    """Work out the terms from the features' counts and cutoffs."""
+    rows, columns = screen
+    for i in range(len(a)):
+        ones = np.int64(a[i])
+        rows[0, i], rows[1, i] = ones, _CHI_SQUARED_TO_BITS * n / max(ones * (n - ones), 1)
+        rows[2, i] = a_cutoffs[i] - 2 * noise
+    for j in range(len(b)):
+        columns[0, j], columns[1, j], columns[2, j] = b[j] / n, b[j] / n * (n - b[j]), b_cutoffs[j] - 2 * noise
+
+
+@step
+def is_promising(screen: Screen, i: int, j: int, count: int) -> bool:
+    """Whether a pair with this count may reach a cutoff."""
+    rows, columns = screen
+    excess = abs(np.float32(np.int32(count)) - rows[0, i] * columns[0, j]) + rows[0, i] * SLACK
+    return excess * excess * rows[1, i] >= min(rows[2, i], columns[2, j]) * columns[1, j]
+
+
+@step
+def _list_flagged(values: Array, i: int, width: int, flags: Array, found: Array, n_found: int) -> int:
+    """Append the flagged pairs of a row, and give the new length. The flags past ``width`` are 0."""
+    for left in range(0, width, 64):
+        flagged = nonzero_bytes(load(flags, left))
+        while flagged:
+            j, at = np.uint64(left + lowest_bit(flagged)), np.uint64(n_found)
+            found[0, at], found[1, at], found[2, at] = i, j, values[j]
+            flagged, n_found = drop_lowest_bit(flagged), n_found + 1
+    return n_found
+
+
+@step
+def sift_row(counts: Array, i: int, screen: Screen, flags: Array, found: Array, n_found: int) -> int:
+    """Append the promising pairs of a row of counts, and give the new length."""
+    rows, columns = screen
+    size, scale, limit, width = rows[0, i], rows[1, i], rows[2, i], columns.shape[1]
+    share, variance, limits = columns[0], columns[1], columns[2]
+    for j in range(width):
+        excess = abs(np.float32(np.int32(counts[j])) - size * share[j]) + size * SLACK
+        flags[j] = excess * excess * scale >= min(limit, limits[j]) * variance[j]
+    return _list_flagged(counts, i, width, flags, found, n_found)
+
+
+@kernel
+def sift_counts(counts: Array, screen: Screen, flags: Array, found: Array) -> int:
+    """List the promising pairs of a tile of counts, and give their number."""
+    n_found = 0
+    for i in range(len(counts)):
+        n_found = sift_row(counts[i], i, screen, flags, found, n_found)
+    return n_found
+
+
+@kernel
+def sift_scores(scores: Array, a_cutoffs: Array, b_cutoffs: Array, flags: Array, found: Array) -> int:
+    """List the pairs of a tile of scores that reach a cutoff, and give their number. All are float32 seen as int32."""
+    n_found = 0
+    for i in range(len(a_cutoffs)):
+        row, cutoff = scores[i], a_cutoffs[i]
+        for j in range(len(b_cutoffs)):
+            flags[j] = row[j] >= min(cutoff, b_cutoffs[j])
+        n_found = _list_flagged(row, i, len(b_cutoffs), flags, found, n_found)
+    return n_found
