@@ -8,6 +8,7 @@ import numpy as np
 from .._kernels.screens import Screen
 from .._kernels.tiles import copy_transposed
 from .._kernels.vector import LANES, cpu_has
+from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch
 from . import gather, popcount, walk
 from .base import Backend, Columns, list_buffers, padded_width
@@ -25,6 +26,7 @@ class NumbaBackend(Backend):
         self.kernel = kernel  # fixed only to measure or test one of them
 
     def count(self, a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) -> None:
+        a, b = (_with_plane(side, samples.stop) for side in (a, b))
         kernel = self.kernel or _cheapest(a, b, samples.stop - samples.start)
         if kernel == "popcount":
             popcount.count(a, b, samples, out)
@@ -48,6 +50,14 @@ class NumbaBackend(Backend):
         if n_rows >= _FEWEST_LANES:
             size += gather.workspace(n_columns, n_rows, n_samples) + 4 * n_columns * padded_width(n_rows)
         return size + walk.workspace(n_columns, n_samples)
+
+
+def _with_plane(side: Columns, n_samples: int) -> Columns:
+    """For callers that hold bare words."""
+    if isinstance(side.plane, Plane):
+        return side
+    slots, starts = np.arange(len(side.plane)), np.zeros(len(side.plane) + 1, np.int64)
+    return side._replace(plane=Plane(n_samples, starts[1:], slots, side.plane, starts, np.empty(0, np.uint32)).frozen())
 
 
 def _cheapest(a: Columns, b: Columns, n_samples: int) -> str:

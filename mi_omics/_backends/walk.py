@@ -107,7 +107,7 @@ def _add_row(samples: Array, first: int, length: int, index: _Index, met: Array,
         prefetch(starts, samples[np.uint64(min(k + 16, last))])
         prefetch(columns, starts[samples[np.uint64(min(k + 8, last))]])
         sample = np.uint64(samples[np.uint64(k)])
-        at, stop = np.int64(starts[sample]), np.int64(starts[sample + np.uint64(1)])
+        at, stop = int(np.int64(starts[sample])), int(np.int64(starts[sample + np.uint64(1)]))
         while True:
             store(met, n_met, load(columns, at))
             n_met, at = n_met + min(stop - at, _RUN), at + _RUN

@@ -100,7 +100,7 @@ def _add_metadata(matrix: BinaryMatrix, path: str, charset: str | None) -> None:
 
 def report_input(matrix: BinaryMatrix) -> None:
     log.info("Read %s.", repr(matrix).partition(": ")[2])
-    if bits_of(matrix).missing is not None and not any(plane.any() for plane in bits_of(matrix).states):
+    if bits_of(matrix).has_missing and not bits_of(matrix).state_counts()[1:].any():
         warn("Nothing is present, and values are missing. If this is a gVCF, genotype it first.")
     if matrix.left_out:
         log.info("Left out: %s.", counted(matrix.left_out))

@@ -69,4 +69,4 @@ def _probe(words: Array, samples: Array, ones: Array, out: Array) -> None:
     first = 0
     for z in range(len(out)):
         out[z] = count_marked(words, samples, first, np.int64(ones[z]))
-        first += np.int64(ones[z])
+        first += int(np.int64(ones[z]))

@@ -15,8 +15,8 @@ from .._utils.arrays import Array
 from .._utils.checks import check_number, check_whole
 from .._utils.messages import listing
 from .._utils.records import Parameters
-from .._utils.threads import spans
-from .bits import MISSING, Bits
+from .bits import Bits
+from .plane import Plane
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,11 +24,9 @@ if TYPE_CHECKING:
 
     from .._utils.types import Features, Sparse, Values
 
-_ENTRIES_AT_ONCE = 1 << 24
-
 
 class BinaryMatrix:
-    """A samples x features matrix, stored at one bit per entry, with its labels.
+    """A samples x features matrix, stored in at most one bit per entry, with its labels.
 
     The readers return one. Build one yourself to label a matrix, or to pack it once for several calls.
     ``matrix[samples, features]`` is a subset, by names, positions, masks or slices.
@@ -218,13 +216,15 @@ def sparse_values(matrix: BinaryMatrix) -> Sparse:
     """The states as a float32 CSR matrix, with NaN where a value is missing."""
     import scipy.sparse as sp
 
-    n_samples, n_features = matrix.shape
-    pieces = spans(0, n_features, _ENTRIES_AT_ONCE // max(n_samples, 1)) or [slice(0, 0)]
-    codes = sp.vstack([sp.csr_matrix(matrix._bits.to_codes(piece)) for piece in pieces]).T.tocsr()
-    values = codes.astype(np.float32)
-    if matrix._bits.missing is not None:
-        values.data[codes.data == MISSING] = np.nan
-    return values
+    bits = matrix._bits
+    codes = [*range(1, bits.n_states), np.nan]
+    parts = []
+    for code, plane in zip(codes, bits.stored, strict=False):
+        lists = Plane.empty(bits.n_samples, plane.sizes, np.ones(bits.n_features, bool))
+        plane.copy_to(lists, np.arange(bits.n_features))
+        values = np.full(len(lists.samples), code, np.float32)
+        parts.append(sp.csc_matrix((values, lists.samples.view(np.int32), lists.starts), shape=matrix.shape))
+    return sum(parts[1:], parts[0]).tocsr()
 
 
 def feature_table(matrix: BinaryMatrix) -> pd.DataFrame:

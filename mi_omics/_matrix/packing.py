@@ -81,7 +81,7 @@ class _Packer:
     def __init__(self, n_samples: int, listed: Array, encoder: Encoder) -> None:
         self.n_samples, self.encoder = n_samples, encoder
         self.slots, self.has_lists = slots_for(listed), bool(listed.any())
-        self.words = [empty_plane(n_samples, np.count_nonzero(~listed)) for _ in range(encoder.n_states - 1)]
+        self.words = [empty_plane(n_samples, int((~listed).sum())) for _ in range(encoder.n_states - 1)]
         self.fragments: list[list[_Fragment]] = [[] for _ in range(encoder.n_states)]
         self.n_listed = 0
         self.resources = resources.current()

@@ -69,7 +69,7 @@ class Plane(NamedTuple):
         """A plane that is yet to be filled. By default the rare features are listed."""
         listed = are_rare(sizes, n_samples) if listed is None else listed
         starts = np.append(0, np.cumsum(sizes * listed))
-        words = empty_plane(n_samples, len(sizes) - np.count_nonzero(listed))
+        words = empty_plane(n_samples, len(sizes) - int(listed.sum()))
         return cls(n_samples, sizes, slots_for(listed), words, starts, np.empty(starts[-1], np.uint32))
 
     @classmethod
@@ -130,10 +130,6 @@ class Plane(NamedTuple):
         self.copy_to(taken, chosen)
         return taken.words
 
-    def pieces(self) -> Iterator[slice]:
-        """Runs of features that are small as bits."""
-        return iter(spans(0, len(self.sizes), _WORDS_AT_ONCE // self.words.shape[1]) or [slice(0, 0)])
-
     def copy_to(self, target: Plane, features: Array, first: int = 0) -> None:
         """Fill the features of an ``empty`` plane, from ``first`` on, with these."""
         from .._kernels.planes import copy_features
@@ -150,7 +146,7 @@ class Plane(NamedTuple):
         words = empty_plane(n_samples, len(self.words))
         _for_rows(lambda rows: move_samples(self.words[rows], destination, words[rows]), self.words)
         starts, samples = np.zeros_like(self.starts), np.empty_like(self.samples)
-        for features, owners, listed in self.lists():
+        for features, owners, listed in self._entries():
             moved = destination[listed]
             keys = np.sort((owners << 32 | moved)[moved >= 0])
             ends = np.searchsorted(keys, np.arange(features.start + 1, features.stop + 1) << 32)
@@ -159,7 +155,7 @@ class Plane(NamedTuple):
             samples[first : first + len(keys)] = keys.astype(np.uint32)
         return Plane.of(n_samples, self.slots, words, starts, samples[: starts[-1]])
 
-    def lists(self) -> Iterator[tuple[slice, Array, Array]]:
+    def _entries(self) -> Iterator[tuple[slice, Array, Array]]:
         """For runs of features, the feature and the sample of each listed entry."""
         for run in line_spans(self.starts, _WORDS_AT_ONCE // 16) if self.has_lists else ():
             starts = self.starts[run.start : run.stop + 1]
@@ -168,7 +164,7 @@ class Plane(NamedTuple):
     def union(self, other: Plane) -> Plane:
         """The samples that are set in either of two planes that share none."""
         whole = Plane.empty(self.n_samples, self.sizes + other.sizes)
-        for piece in self.pieces():
+        for piece in spans(0, len(self.sizes), _WORDS_AT_ONCE // self.words.shape[1]):
             part = Plane.from_words(self.n_samples, self.rows(piece) | other.rows(piece))
             part.copy_to(whole, np.arange(len(part.sizes)), piece.start)
         return whole.frozen()

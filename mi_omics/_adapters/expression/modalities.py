@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._matrix.bits import Bits, empty_plane
+from ..._matrix.bits import Bits
 from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
 from ..._utils.arrays import Array
 from ..._utils.messages import listing
@@ -67,16 +67,16 @@ def from_container(
         numbers = np.ravel(data.varmap[name])  # from 1, and 0 for the features of other modalities
         positions.append(np.argsort(numbers)[-data.mod[name].n_vars :])
     rows, bits = np.concatenate(positions), bits_of(matrix)
-    planes = [empty_plane(bits.n_samples, len(data.var)) for _ in bits.planes]
-    for whole, part in zip(planes, bits.planes, strict=True):
-        whole[rows] = part
+    nothing = Bits.from_codes(np.zeros((1, bits.n_samples), np.int8), bits.n_states)
+    sources = np.full(len(data.var), len(rows))
+    sources[rows] = np.arange(len(rows))
     names = data.var.index.to_numpy(object, copy=True)
     read = np.isin(np.arange(len(names)), rows)
     names[rows] = matrix.var.index
     names[~read] = make_unique([*names[read], *names[~read]])[len(rows) :]
     var = matrix.var.set_axis(rows).reindex(range(len(names))).set_axis(names)
     var = var.assign(**{name: column.array for name, column in data.var.items() if name not in var})
-    bits = Bits.from_planes(bits.n_samples, bits.n_states, planes)
+    bits = Bits.concatenate([bits, nothing]).take_features(sources)
     return from_bits(bits, obs=matrix.obs, var=var, reader=reader_options(matrix)), None if cells.all() else cells, read
 
 

@@ -80,7 +80,7 @@ class SignificantPairs(Goal["Search"]):
 
     def held(self, scorer: Scorer, layout: Layout) -> dict[str, int]:
         n_more = scorer.bits.n_states - 2
-        cuts = {"the cuts between states": n_more * scorer.bits.stored[0].nbytes + scorer.ones.nbytes}
+        cuts = {"the cuts between states": n_more * scorer.bits.nbytes // scorer.bits.n_planes + scorer.ones.nbytes}
         if self.top_k is None:
             return cuts
         return cuts | {f"`top_k` of {self.top_k:,}": TopK.size(layout.n_queries, min(self.top_k, len(layout.order)))}
