@@ -8,6 +8,7 @@ STDOUT = "-"
 TABLE_FORMATS = (".tsv", ".tsv.gz", ".csv", ".csv.gz", ".parquet")
 MATRIX_FORMATS = (*TABLE_FORMATS, ".h5ad")
 NETWORK_FORMATS = (*MATRIX_FORMATS, ".graphml")
+REPORT_FORMATS = (".html",)
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._io.formats import NETWORK_FORMATS, REPORT_FORMATS, output_format
 from .._io.outputs import Outputs, PathLike
 from .._results.slots import load_tables
 from .._results.tables import Data, NetworkTables
 from .._utils.records import Parameters
+from .views.summary import summary
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -73,15 +77,43 @@ class Network:
         return as_graph(tables_of(self))
 
     def write(self, path: PathLike) -> None:
-        """Write ``.tsv``, ``.csv`` (either also ``.gz``), ``.parquet``, ``.graphml`` or ``.h5ad``, atomically."""
+        """Write ``.tsv``, ``.csv`` (either also ``.gz``), ``.parquet``, ``.graphml`` or ``.h5ad``, atomically.
+
+        A name that ends in ``.html`` gives a report, to explore in a browser.
+        """
         from .._results.writers import write_network
 
         with Outputs() as outputs:
-            write_network(tables_of(self), path, outputs)
+            if output_format(path, NETWORK_FORMATS + REPORT_FORMATS) in REPORT_FORMATS:
+                write_report_of(self, outputs.stage(path))
+            else:
+                write_network(tables_of(self), path, outputs)
 
 
 def tables_of(network: Network) -> NetworkTables:
     return NetworkTables(network.edges, network.nodes, network.parameters, network._data, network.tree)
+
+
+def summary_of(network: Network) -> list[str]:
+    return summary(tables_of(network), network.left_out, network._caution)
+
+
+def write_report_of(
+    network: Network,
+    path: Path,
+    *,
+    warnings: Iterable[str] = (),
+    command: str | None = None,
+    spell: Callable[[str], str] = str,
+) -> None:
+    """A report finds modules if there are none, and leaves the network as it is. ``spell`` rewrites option names."""
+    from .views.report import write_report
+
+    if "module" not in network.nodes and "compare" not in network.parameters:
+        network = replace(network, nodes=network.nodes.copy(), parameters=dict(network.parameters))
+        network.find_modules()
+    warned = dict.fromkeys(map(spell, filter(None, [*warnings, network._caution])))
+    write_report(tables_of(network), path, list(map(spell, summary_of(network))), list(warned), command)
 
 
 def load_network(source: AnnData | Network, key: str | None) -> Network:

@@ -11,7 +11,7 @@ from .._matrix.matrix import bits_of
 from .._network.views.summary import module_strengths
 from .._results.slots import load_names, load_tables, record, result_key, writable
 from .._utils.checks import check_whole
-from ._stored import read_again
+from ._stored import has_other_values, read_again
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -28,8 +28,7 @@ def score_modules(
 ) -> AnnData | None:
     """Score each cell for each module: the share of the module's best connected genes that are present in it.
 
-    Presence is read as it was for the network. A deep cell has more of any module, so read a score that
-    follows ``n_genes`` with care.
+    Presence is read as it was for the network. A deep cell has more of any module, so check a score against the depth.
 
     Parameters
     ----------
@@ -60,6 +59,10 @@ def score_modules(
     key = result_key(adata, key, needs_edges=True)
     hubs = module_strengths(load_tables(adata, key))
     matrix, cells = read_again(adata, key)
+    if has_other_values(adata, key, matrix):
+        raise ValueError(
+            f"The values have changed since {key!r} was computed. Score the modules before you scale them."
+        )
     nodes = load_names(adata, key)["node"].drop_duplicates()
     scores, genes = {}, {}
     for module, own in list(hubs.groupby("module", observed=True))[:n_modules]:

@@ -38,6 +38,13 @@ def read_again(adata: AnnData, key: str, cells: Array | None = None) -> tuple[Bi
     return matrix, cells
 
 
+def has_other_values(adata: AnnData, key: str, matrix: BinaryMatrix) -> bool:
+    """Whether a feature's count has moved by more than the cells that came or went can explain."""
+    moved = feature_table(matrix)["count"].to_numpy() - np.asarray(adata.var[f"{key}_count"])
+    added = matrix.shape[0] - adata.uns[key]["params"]["n_samples"]
+    return bool(((moved < min(added, 0)) | (moved > max(added, 0))).any())
+
+
 def stored_data(adata: AnnData, key: str) -> Data | None:
     """The data of a result, if it is still as it was."""
     strata = np.asarray(adata.obs[f"{key}_stratum"]) if f"{key}_stratum" in adata.obs else None
@@ -45,7 +52,6 @@ def stored_data(adata: AnnData, key: str) -> Data | None:
         matrix = read_again(adata, key, None if strata is None else strata >= 0)[0]
     except (ValueError, KeyError):
         return None
-    same_counts = np.array_equal(feature_table(matrix)["count"], adata.var[f"{key}_count"])
-    if not same_counts or matrix.shape[0] != adata.uns[key]["params"]["n_samples"]:
+    if matrix.shape[0] != adata.uns[key]["params"]["n_samples"] or has_other_values(adata, key, matrix):
         return None
     return Data(matrix, None if strata is None else strata[strata >= 0])

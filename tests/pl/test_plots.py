@@ -119,6 +119,7 @@ def test_edges_that_are_not_significant_are_faint_and_in_no_module():
     assert network.find_modules(fdr=None, min_size=1).notna().sum() > 3
 
 
+@pytest.mark.filterwarnings("ignore:Samples differ widely")
 def test_the_leukaemia_picture_has_the_drivers_and_says_that_nothing_is_significant(data):
     ax = mio.pl.network(mio.network(mio.read_maf(data / "presence_absence/tcga_laml.maf.gz")), show=False)
     assert {"FLT3", "NPM1", "DNMT3A", "TET2"} <= set(texts(boxes(ax)))

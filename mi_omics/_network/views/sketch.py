@@ -109,25 +109,25 @@ class Sketch:
         return Job(matrix, Selection(), Engine(), None if strata is None else Strata(pd.factorize(strata)[0], {}))
 
     def kept_pairs(self, features: Array) -> pd.DataFrame:
-        """The edges among distinct features: their places ``i`` < ``j`` in it, ``mi``, ``phi`` and ``significant``."""
+        """The edges among distinct features: their places ``i`` < ``j`` in it, their ``row``, and how they scored."""
         place = np.full(len(self.nodes), -1)
         place[self.first_copy[features]] = np.arange(len(features))
         i, j = np.sort(place[self.first_copy[[self.source, self.target]]], axis=0)
-        pairs = self.edges[["mi", "phi"]].assign(i=i, j=j, significant=self.significant, kept=True)
+        pairs = self.edges[["mi", "phi"]].assign(i=i, j=j, significant=self.significant, kept=True, row=range(len(i)))
         return pairs[(i >= 0) & (i != j)].drop_duplicates(["i", "j"])
 
     def all_pairs(self, features: Array) -> pd.DataFrame:
         """As ``kept_pairs``, with the others too if they can be computed."""
         kept = self.kept_pairs(features)
         with resources.limited():
-            if (job := self.job(self.matrix(features))) is None:
+            if len(features) < 2 or (job := self.job(self.matrix(features))) is None:
                 return kept
             i, j = np.triu_indices(len(features), 1)
             found = pair_measures(job.scorer, i, j)
-        status = np.zeros((2, len(features), len(features)), bool)
-        status[0, kept["i"], kept["j"]], status[1, kept["i"], kept["j"]] = kept["significant"], True
-        columns = {"mi": found["mi"], "phi": found["phi"], "significant": status[0, i, j], "kept": status[1, i, j]}
-        return pd.DataFrame({"i": i, "j": j, **columns})
+        rows = np.full((len(features), len(features)), -1)
+        rows[kept["i"], kept["j"]] = kept["row"]
+        pairs = pd.DataFrame({"i": i, "j": j, "mi": found["mi"], "phi": found["phi"], "row": rows[i, j]})
+        return pairs.assign(kept=pairs["row"] >= 0, significant=np.append(self.significant, False)[rows[i, j]])
 
     def links(self, features: Array) -> pd.DataFrame:
         """What to draw, weakest first: all edges, and the pairs without which ``top_k`` would invent gaps."""

@@ -34,6 +34,10 @@ def mi_name(parameters: Parameters) -> str:
     return "MI over branches" if "tree" in parameters else f"MI{within}"
 
 
+def counted(counts: Mapping[str, int]) -> str:
+    return "; ".join(f"{what} ({count:,})" for what, count in counts.items() if count)
+
+
 def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | None) -> list[str]:
     """What was examined and found. A ``caution`` names its own fix, so no next step follows one."""
     edges, parameters = network.edges, network.parameters
@@ -42,7 +46,7 @@ def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | 
     lines = [f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
     if parameters.get("qvalues_are_bounds"):
         lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
-    if dropped := "; ".join(f"{what} ({count:,})" for what, count in left_out.items() if count):
+    if dropped := counted(left_out):
         lines.append(f"Dropped: {dropped}.")
     found = edges[are_significant(edges)]
     verdict = f"Significant at a false discovery rate of 5%: {f'{len(found):,}' if len(found) else 'none'}"
@@ -63,7 +67,7 @@ def _next_step(network: NetworkTables, found: pd.DataFrame) -> str | None:
     if found.empty and len(counts) / 2 < rare < len(counts) - 1:
         return (
             f"{rare:,} of the {len(counts):,} features that vary are in fewer than {RARE} samples, which adds tests "
-            f"and hardly any evidence. Leave them out with `min_count={RARE}`."
+            f"and hardly any evidence. Filter them out with `min_count={RARE}`."
         )
     if "nmi" in edges and not {"collapse", "max_distance", "compare", "tree"} & parameters.keys():
         identical = np.minimum(strongest["nmi"], strongest["phi"]) > 1 - 1e-9
