@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
+from .._network.views.sketch import full_scale
 from .._network.views.summary import mi_name, sign_names
 from .._utils.docstrings import documented
 from . import _style
@@ -57,8 +58,8 @@ def heatmap(
     is_signed = pairs["phi"].notna().any()
     values = np.full((len(features), len(features)), np.nan)
     values[i, j] = values[j, i] = np.copysign(mi, pairs["phi"]) if is_signed else mi
-    reach = max(mi.max(initial=0), 1e-12)
-    distances = 1 - np.nan_to_num(values)[np.triu_indices(len(values), 1)] / reach
+    reach = full_scale(pairs)
+    distances = 1 - (np.nan_to_num(values)[np.triu_indices(len(values), 1)] / reach).clip(-1, 1)
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
 
     text = [labels[k] for k in order]
@@ -71,7 +72,8 @@ def heatmap(
     ax.tick_params(length=0)
     positive, negative = sign_names(result.parameters)
     label = f"bits (red: {positive}; blue: {negative})" if is_signed else "bits"
-    ax.figure.colorbar(image, ax=ax, shrink=0.6).set_label(label, **_style.literal(8))
+    extend = "both" if (mi > reach).any() else "neither"
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, extend=extend).set_label(label, **_style.literal(8))
     note = result.verdict + ("; grey: not kept" if len(pairs) < len(distances) else "")
     _style.title(ax, f"{mi_name(result.parameters)}, among {len(text)} features", note)
     return _style.finish(ax, show, save)

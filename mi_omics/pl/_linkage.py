@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from .._io.outputs import PathLike
     from .._network.network import Network
 
-_MOST_VARIANTS = 5000
+_FEWEST_VARIANTS, _MOST_VARIANTS = 30, 5000
+_COMMON = 0.286  # the entropy of a variant in 5% of the samples
 _NEAR_BINS = 3
 
 
@@ -43,7 +44,8 @@ def linkage(
 ) -> Axes | None:
     """Draw each pair of variants at its midpoint and its distance, so that linked blocks are triangles.
 
-    All pairs in view are computed from the data, whichever the result kept. Of over 5,000 variants, the commonest are.
+    All pairs in view are computed from the data, whichever the result kept. Variants in under 5% of the samples
+    have little MI with any other and would look like gaps, so they are left out, as are all but the 5,000 commonest.
 
     Parameters
     ----------
@@ -59,9 +61,10 @@ def linkage(
         whole = given.matrix if given and "pos" in given.matrix.var and result.can_score_pairs else None
         variants = result.nodes if whole is None else whole.var.assign(entropy=feature_table(whole)["entropy"].array)
         chrom, rows = _in_view(variants, region)
-        n_inside, rows = len(rows), rows[np.argsort(-variants["entropy"].to_numpy()[rows], kind="stable")]
-        pos = variants["pos"].to_numpy(float)
-        rows = rows[:_MOST_VARIANTS][np.argsort(pos[rows[:_MOST_VARIANTS]], kind="stable")]
+        entropy, pos, n_inside = variants["entropy"].to_numpy()[rows], variants["pos"].to_numpy(float), len(rows)
+        n_drawn = np.clip(np.count_nonzero(entropy >= _COMMON), _FEWEST_VARIANTS, _MOST_VARIANTS)
+        rows = rows[np.argsort(-entropy, kind="stable")[:n_drawn]]
+        rows = rows[np.argsort(pos[rows], kind="stable")]
         if whole is not None and (job := result.job(take(whole, features=rows))):
             mi, note = job.full_matrix(), "all pairs of"
         else:

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
-from .._network.views.sketch import layout
+from .._network.views.sketch import full_scale, layout
 from .._network.views.summary import mi_name, sign_names
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
@@ -76,7 +76,7 @@ def network(
     ax.figure.figure.draw_without_rendering()  # the key and the title decide how much room is left
     canvas = np.asarray(ax.get_window_extent().size) * 72 / ax.figure.dpi
     xy = _without_overlap(layout(len(features), links), np.minimum(boxes / canvas, 1))
-    strength = (links["mi"] / links["mi"].max()).to_numpy()
+    strength = np.minimum(links["mi"].to_numpy() / full_scale(links), 1)
     alphas = np.where(links["significant"] | ~links["kept"], 0.3 + 0.4 * strength, 0.2) * np.where(
         links["kept"], 1, 0.5
     )
@@ -115,8 +115,12 @@ def _edge_keys(links: pd.DataFrame, parameters: Parameters) -> list[Artist]:
         (links["kept"] & ~links["significant"], line("not significant", alpha=0.2)),
         (~links["kept"], line("beyond top_k", style=":")),
     ]
-    most = links["mi"].max()
-    widths = [line(f"{most * share:.2g} bits", width=float(_line_width(share))) for share in (1, 0.25) if len(links)]
+    most = full_scale(links)
+    labels = {
+        1.0: f"{most:.2g} bits" + (" or more" if (links["mi"] > most).any() else ""),
+        0.25: f"{most / 4:.2g} bits",
+    }
+    widths = [line(label, width=float(_line_width(share))) for share, label in labels.items() if len(links)]
     return [key for drawn, key in kinds if drawn.any()] + widths
 
 

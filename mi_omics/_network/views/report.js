@@ -116,13 +116,14 @@ function unselect(text, view = overview) {
 function draw() {
   const inView = (edge) => passes(edge) && places.has(edge.source.first) && places.has(edge.target.first);
   const lines = [...edges, ...(places === overview ? dropped : [])].filter(inView);
-  const most = lines.reduce((most, edge) => Math.max(most, edge.mi), 0), traces = new Map();
+  const strongest = lines.reduce((most, edge) => Math.max(most, edge.mi), 0);
+  const most = Math.min(strongest, data.scale), traces = new Map();
   near = new Set();
   for (const edge of lines) {
     const ends = [edge.source.first, edge.target.first], isOwn = ends.includes(selected?.first);
     if (isOwn) ends.forEach((end) => near.add(end));
     const opacity = selected && !isOwn ? 0.05 : edge.qvalue <= LEVEL ? (isOwn ? 0.8 : 0.45) : 0.16;
-    const width = 0.5 + Math.round((7 * edge.mi) / most) / 2;
+    const width = 0.5 + Math.round(7 * Math.min(edge.mi / most, 1)) / 2;
     const line = { color: edge.phi < 0 ? "#2166ac" : "#b2182b", width, dash: "qvalue" in edge ? "solid" : "dot" };
     const style = JSON.stringify([line, opacity]);
     if (!traces.has(style)) traces.set(style, { x: [], y: [], mode: "lines", line, opacity, hoverinfo: "skip", showlegend: false });
@@ -149,7 +150,7 @@ function draw() {
   const config = { scrollZoom: true, responsive: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "toImage"]] };
   Plotly.react("network", [...traces.values(), ...points], layout, config).then(label);
   $("key").textContent =
-    `${places.size} features are drawn. Red: ${data.signs[0]}. Blue: ${data.signs[1]}. Width: ${data.measure}, up to ` +
+    `${places.size} features are drawn. Red: ${data.signs[0]}. Blue: ${data.signs[1]}. Width: ${data.measure}, widest from ` +
     `${shown(most)} bits. Faint: q > ${LEVEL}. Dotted: beyond top_k. +n: n identical features. Scroll to zoom, for more names.`;
 }
 

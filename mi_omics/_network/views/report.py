@@ -14,7 +14,7 @@ import pandas as pd
 from ..._results.tables import NetworkTables
 from ..._utils.arrays import Array
 from ..._version import __version__
-from .sketch import Sketch, layout
+from .sketch import Sketch, full_scale, layout
 from .summary import counted, mi_name, module_table, sign_names
 
 _MOST_EDGES, _MOST_DRAWN, _MOST_MODULES = 25_000, 150, 1000
@@ -48,6 +48,7 @@ def write_report(
         "parameters": {name: str(value)[:_LONGEST_TEXT] for name, value in network.parameters.items()},
         "signs": sign_names(network.parameters),
         "measure": mi_name(network.parameters),
+        "scale": full_scale(links),
         "totals": {"edges": len(network.edges), "modules": len(modules)},
         "modules": _columns(modules.head(_MOST_MODULES)),
     }

@@ -21,7 +21,7 @@ from .summary import RARE, are_significant
 
 MOST_PAIRS = 500_000
 _FEW_NODES, _WITH_FILLING = 10, 25
-_STRONG = 1 / 3  # of the strongest pair in view
+_STRONG = 1 / 3  # of the full scale
 _FARTHEST = 5.0
 
 
@@ -136,7 +136,7 @@ class Sketch:
         filters = filters or np.size(options.get("modality")) == 2
         drawn, mi = pairs["kept"], pairs["mi"]
         if "top_k" in options and not filters and pairs["significant"].any():
-            wanted = mi >= min(mi[pairs["significant"]].median(), _STRONG * mi.max())
+            wanted = mi >= min(mi[pairs["significant"]].median(), _STRONG * full_scale(pairs))
             if "module" in self.nodes:
                 wanted |= _ties_of_modules(pairs, pd.factorize(self.nodes["module"].iloc[features])[0])
             degrees = options.get("n_strata", 1) * (options["n_states"] - 1) ** 2
@@ -153,6 +153,12 @@ def _ties_of_modules(pairs: pd.DataFrame, modules: Array) -> Array:
     weights = np.zeros((len(modules), len(modules)))
     weights[i, j] = -pairs["mi"] * ((modules[i] == modules[j]) & (modules[i] >= 0) & (pairs["phi"] > 0))
     return minimum_spanning_tree(weights).toarray()[i, j] < 0
+
+
+def full_scale(pairs: pd.DataFrame) -> float:
+    """The MI of the widest line or the deepest colour. One outstanding pair must not wash out the others."""
+    best = pairs.melt("mi", ["i", "j"]).groupby("value")["mi"].max()
+    return max(min(best.max(), 2.5 * best.median()), 1e-12) if len(best) else 1.0
 
 
 def layout(n_nodes: int, links: pd.DataFrame) -> Array:
