@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     from ._adapters.variants.allel import from_allel
     from ._adapters.variants.plink import read_plink
     from ._adapters.variants.vcf import read_vcf
-    from ._api import mutual_info, network
+    from ._api import compare, mutual_info, network, rank_features
     from ._matrix.matrix import BinaryMatrix
     from ._network.network import Network
+    from ._selector import MutualInfoSelector
 
 __all__ = [
     "BinaryMatrix",
+    "MutualInfoSelector",
     "Network",
     "__version__",
+    "compare",
     "from_allel",
     "from_documents",
     "get",
@@ -28,6 +31,7 @@ __all__ = [
     "network",
     "pl",
     "pp",
+    "rank_features",
     "read_maf",
     "read_plink",
     "read_table",
@@ -39,11 +43,14 @@ __all__ = [
 # Names load on first use: the command line must start without pandas, Numba or anndata.
 _HOMES = {
     "BinaryMatrix": "._matrix.matrix",
+    "MutualInfoSelector": "._selector",
     "Network": "._network.network",
+    "compare": "._api",
     "from_allel": "._adapters.variants.allel",
     "from_documents": "._adapters.text.documents",
     "mutual_info": "._api",
     "network": "._api",
+    "rank_features": "._api",
     "read_maf": "._adapters.tables.maf",
     "read_plink": "._adapters.variants.plink",
     "read_table": "._adapters.tables.table",

@@ -1,4 +1,4 @@
-"""The two entry points for a plain matrix."""
+"""The entry points for a plain matrix."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from ._utils import resources
 from ._utils.docstrings import documented
 
 if TYPE_CHECKING:
+    import pandas as pd
     from distributed import Client
 
     from ._io.outputs import PathLike
@@ -64,7 +65,7 @@ def mutual_info(
         top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
     )
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
-    with resources.limited(n_jobs, max_memory):
+    with resources.limited(n_jobs, max_memory, client):
         job = scoring_job(_packed(X, categorical), preparation, selection, engine)
         return job.pairs().to_csr(job.matrix.shape[1]) if selection.is_sparse else job.full_matrix()
 
@@ -129,8 +130,118 @@ def network(
     )
     refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
-    with resources.limited(n_jobs, max_memory):
+    with resources.limited(n_jobs, max_memory, client):
         return build_network(network_job(_packed(X, categorical), preparation, selection, engine), refinement)
+
+
+@documented
+def compare(
+    X: Values | BinaryMatrix,
+    groups: Labels,
+    *,
+    group: object = None,
+    reference: object = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    fdr: float = 0.05,
+    top_k: int | None = 20,
+    min_mi: float | None = None,
+    query: Features | None = None,
+    min_distance: int | None = None,
+    max_distance: int | None = None,
+    collapse: bool = False,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Client | None = None,
+) -> Network:
+    """Find the pairs of columns whose association differs between two groups of samples.
+
+    Every pair is judged by an exact test of whether its odds ratio is the same in both.
+
+    Parameters
+    ----------
+    X
+        A samples x features matrix with two states, as for :func:`network`.
+    groups
+        A column of ``obs``, or a label for each sample. Samples without one are left out.
+    group
+        The group of interest. Of two, by default the later in the order of their categories, or when sorted.
+    {comparison}
+    {engine}
+
+    Returns
+    -------
+    A network whose edges have each group's measures, and whether the link is gained, lost or reversed in ``group``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.vstack([np.tile([[1, 1], [1, 0], [0, 1], [0, 0]], (10, 1)), np.tile([[1, 1], [0, 0]], (20, 1))])
+    >>> compare(X, ["control"] * 40 + ["disease"] * 40).edges[["change", "phi_group", "phi_reference"]]
+       change  phi_group  phi_reference
+    0  gained        1.0            0.0
+    """
+    from ._network.build import build_network
+    from ._network.comparing import comparison_job
+    from ._stats.traits import read_groups
+
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, collapse=collapse)
+    selection = Selection(top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance)
+    refinement = Refinement.of_comparison(fdr)
+    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    with resources.limited(n_jobs, max_memory, client):
+        matrix = _packed(X, categorical=False)
+        classes = read_groups(groups, matrix.obs, group, reference)
+        return build_network(comparison_job(matrix, classes, preparation, selection, engine), refinement)
+
+
+@documented
+def rank_features(
+    X: Values | BinaryMatrix,
+    trait: Labels,
+    *,
+    categorical: bool = False,
+    each_class: bool = False,
+    trait_bins: int | None = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    tree: PathLike | None = None,
+    collapse: bool = False,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+) -> pd.DataFrame:
+    """Rank every column by its mutual information with a trait of the samples, and test it exactly.
+
+    Parameters
+    ----------
+    {matrix}
+    {ranking}
+
+    Returns
+    -------
+    A row for each ``feature``, most MI first: its ``direction``, ``odds_ratio``, table, ``pvalue`` and ``qvalue``
+    for the trait's ``class``. ``attrs["params"]`` has the parameters, and the number of samples left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> genes = pd.DataFrame({"bla": [1, 1, 1, 1, 0, 0, 0, 0], "tet": [1, 0, 1, 0, 1, 0, 1, 0]})
+    >>> rank_features(genes, ["R"] * 4 + ["S"] * 4)[["feature", "class", "mi", "direction"]]
+      feature class   mi direction
+    0     bla     S  1.0  negative
+    1     tet     S  0.0      none
+    """
+    from ._network.ranking import rank
+    from ._stats.traits import read_trait
+
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
+    with resources.limited(n_jobs, max_memory):
+        matrix = _packed(X, categorical)
+        table, parameters = rank(matrix, read_trait(trait, matrix.obs, trait_bins), preparation, each_class)
+    table.attrs["params"] = parameters
+    return table
 
 
 def _packed(X: Values | BinaryMatrix, categorical: bool) -> BinaryMatrix:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ._adapters.expression.presence import in_memory
 from ._matrix.blocks import is_sparse
 from ._network.network import Network, load_network, tables_of
 from ._results.slots import load_nodes, result_key, warn_if_cells_changed
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
     from ._utils.types import Sparse
 
-__all__ = ["edges", "graph", "partners"]
+__all__ = ["edges", "graph", "partners", "ranking"]
 
 
 @documented
@@ -96,6 +97,29 @@ def partners(
         found["target_rsid"] = np.where(swapped, found.pop("source_rsid"), found["target_rsid"])
     names = pd.Index(np.where(swapped, found["source"], found["target"]), name="partner")
     return found.drop(columns=["source", "target"]).rename(columns={"target_rsid": "rsid"}).set_axis(names)
+
+
+@documented
+def ranking(adata: AnnData, *, key: str = "mi_ranking", gene_symbols: str | None = None) -> pd.DataFrame:
+    """The genes by their MI with a trait, for those that ``adata`` still has.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`mi_omics.tl.rank_features` has run.
+    key
+        Which ranking, if there are several.
+    {symbols}
+    """
+    if "ranking" not in adata.uns.get(key, {}):
+        raise KeyError(f"This AnnData has no ranking under {key!r}. Run mi_omics.tl.rank_features(adata, trait) first.")
+    table, var = (in_memory(frame) for frame in (adata.uns[key]["ranking"], adata.var))
+    rows = pd.Index(make_unique(var.index)).get_indexer(table["feature"])
+    if (rows < 0).all():
+        raise ValueError(f"The features were renamed after {key!r} was computed. Run mi_omics.tl.rank_features again.")
+    table = table.assign(feature=pd.Index(make_unique(labels_of(var, gene_symbols)))[rows])[rows >= 0]
+    table.attrs["params"] = dict(adata.uns[key]["params"])
+    return table.reset_index(drop=True)
 
 
 def _network(adata: AnnData | Network, key: str | None) -> Network:

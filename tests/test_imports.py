@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-FACE = {"_api", "pp", "tl", "get", "pl"}
+FACE = {"_api", "_selector", "pp", "tl", "get", "pl"}
 LAYERS = [  # from the top
     {"__main__"},
     {"_cli"},

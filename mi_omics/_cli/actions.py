@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._engine.options import Engine, Selection
-from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS
-from .._io.outputs import Outputs
+from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS, TABLE_FORMATS
+from .._io.outputs import Outputs, guarding_inputs
 from .._network.options import Preparation, Refinement
+from .._utils import resources
 from .._utils.messages import log
-from .conditioning import labelled_samples, samples_on_tree
+from .conditioning import column_named, usable_samples
 from .destinations import Destinations
 from .options import OUTPUT, PAIRS
 from .reading import input_copier, read_input, report_input, typed_flags
@@ -23,48 +24,57 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from .._engine.job import Job
+    from .._matrix.matrix import BinaryMatrix
     from .._network.prepare import NetworkJob
     from .._results.writers import CopyInput
 
 _DEFAULT_TOP_K = 20
+_COMPARISON_FDR = 0.05
 _EXTRA_OUTPUTS = {str(option.name) for option in OUTPUT} - {"output"}
 _EDGES_ONLY = {str(option.name) for option in PAIRS} - {"condition_on", "condition_bins", "drop_unlabelled"}
+_NOT_FOR_TRAITS = (_EDGES_ONLY | _EXTRA_OUTPUTS | {"compare", "shard", "scheduler"}) - {
+    *("tree", "collapse", "fdr", "sign", "plot")
+}
+_NEEDS = {
+    "save_tree": "tree",
+    "save_strata": "condition_on",
+    "group": "compare",
+    "reference": "compare",
+    "each_class": "trait",
+    "trait_bins": "trait",
+}
 _OTHER_INPUTS = ("metadata", "samples", "group_by", "vocabulary", "stop_words", "tree")
 
 
+@guarding_inputs()
 def analyse(kind: str, arguments: Mapping[str, Any]) -> None:
     _refuse_combinations(arguments)
-    shard, destinations = arguments["shard"], _destinations(arguments)
-    destinations.check(
-        _read_paths(arguments), None if shard else MATRIX_FORMATS if arguments["matrix"] else NETWORK_FORMATS
-    )
+    destinations, formats = _destinations(arguments), _formats(arguments)
+    destinations.check(_read_paths(arguments), formats)
     preparation, selection, refinement = _preparation(arguments), _selection(arguments), _refinement(arguments)
-    with _connected(arguments["scheduler"]) as client:
+    with _connected(arguments["scheduler"]) as client, resources.limited(client=client):
         matrix = read_input(kind, arguments)
-        if arguments["condition_on"]:
-            matrix, columns = labelled_samples(matrix, arguments["condition_on"], arguments["drop_unlabelled"])
-            preparation = replace(preparation, condition_on=columns)
-        if arguments["drop_unlabelled"] and arguments["tree"] not in (None, "infer"):
-            from .._stats.lineage.option import load_tree
-
-            tree = load_tree(arguments["tree"])
-            matrix, preparation = samples_on_tree(matrix, tree), replace(preparation, tree=tree)
+        destinations.check(_read_paths(arguments), formats)  # again, as a reader may have found more files
+        matrix, preparation = usable_samples(matrix, preparation, arguments["drop_unlabelled"])
         report_input(matrix)
 
         from .._network.build import build_network
         from .._network.prepare import network_job, scoring_job
 
         options = preparation, selection, _engine(arguments, client)
-        if arguments["matrix"]:
+        if arguments["trait"]:
+            _write_ranking(matrix, preparation, arguments, destinations)
+        elif arguments["matrix"]:
             _write_matrix(scoring_job(matrix, *options), destinations, input_copier(kind, arguments))
-        elif shard:
-            _write_shard(network_job(matrix, *options), refinement, shard, destinations.output)
         else:
-            destinations.deliver(
-                build_network(network_job(matrix, *options), refinement), input_copier(kind, arguments)
-            )
+            job = _comparison(matrix, arguments, *options) if arguments["compare"] else network_job(matrix, *options)
+            if arguments["shard"]:
+                _write_shard(job, refinement, arguments["shard"], destinations.output)
+            else:
+                destinations.deliver(build_network(job, refinement), input_copier(kind, arguments))
 
 
+@guarding_inputs()
 def pack(kind: str, arguments: Mapping[str, Any]) -> None:
     Destinations(arguments["output"]).check(_read_paths(arguments), formats=None)
     from .._matrix.matrix import require_data
@@ -78,6 +88,7 @@ def pack(kind: str, arguments: Mapping[str, Any]) -> None:
     log.info("Wrote %s.", arguments["output"])
 
 
+@guarding_inputs()
 def merge(arguments: Mapping[str, Any]) -> None:
     destinations = _destinations(arguments)
     destinations.check(arguments["inputs"])
@@ -90,6 +101,12 @@ def merge(arguments: Mapping[str, Any]) -> None:
         "{n_samples:,} samples x {n_features:,} features".format(**network.parameters),
     )
     destinations.deliver(network)
+
+
+def _formats(arguments: Mapping[str, Any]) -> Sequence[str] | None:
+    if arguments["shard"]:
+        return None
+    return TABLE_FORMATS if arguments["trait"] else MATRIX_FORMATS if arguments["matrix"] else NETWORK_FORMATS
 
 
 def _preparation(arguments: Mapping[str, Any]) -> Preparation:
@@ -116,7 +133,7 @@ def _selection(arguments: Mapping[str, Any]) -> Selection:
 
 def _refinement(arguments: Mapping[str, Any]) -> Refinement:
     return Refinement(
-        fdr=arguments["fdr"],
+        fdr=_COMPARISON_FDR if arguments["compare"] and arguments["fdr"] is None else arguments["fdr"],
         prune=arguments["prune"],
         prune_tolerance=arguments["prune_tolerance"],
         clr=arguments["clr"],
@@ -134,16 +151,7 @@ def _engine(arguments: Mapping[str, Any], client: Client | None) -> Engine:
 
 
 def _destinations(arguments: Mapping[str, Any]) -> Destinations:
-    return Destinations(
-        output=arguments["output"],
-        nodes=arguments["nodes"],
-        modules=arguments["modules"],
-        resolution=arguments["resolution"],
-        plot=arguments["plot"],
-        plot_kind=arguments["plot_kind"],
-        save_tree=arguments["save_tree"],
-        save_strata=arguments["save_strata"],
-    )
+    return Destinations(**{field.name: arguments[field.name] for field in fields(Destinations)})
 
 
 def _read_paths(arguments: Mapping[str, Any]) -> list[str]:
@@ -157,7 +165,13 @@ def _read_paths(arguments: Mapping[str, Any]) -> list[str]:
 def _refuse_combinations(arguments: Mapping[str, Any]) -> None:
     clashes = (
         ("every_pair", {"top_k"}, "--all keeps every pair"),
-        ("matrix", _EDGES_ONLY | _EXTRA_OUTPUTS | {"shard"}, "--matrix writes every pair and no edges"),
+        (
+            "matrix",
+            _EDGES_ONLY | _EXTRA_OUTPUTS | {"shard", "compare", "trait"},
+            "--matrix writes every pair and no edges",
+        ),
+        ("trait", _NOT_FOR_TRAITS, "--trait ranks single features, not pairs"),
+        ("compare", {"sign", "tree", "prune", "prune_tolerance", "clr"}, "--compare tests differences between groups"),
         ("shard", _EXTRA_OUTPUTS, "A shard is a partial result, which 'mi-omics merge' finishes"),
     )
     for name, others, reason in clashes:
@@ -165,7 +179,7 @@ def _refuse_combinations(arguments: Mapping[str, Any]) -> None:
             raise click.UsageError(f"{reason}, so {given} cannot apply. Leave one of them out.")
     if arguments["drop_unlabelled"] and not (arguments["condition_on"] or arguments["tree"]):
         raise click.UsageError("--drop-unlabelled has no effect without --condition-on or --tree.")
-    for name, needed in (("save_tree", "tree"), ("save_strata", "condition_on")):
+    for name, needed in _NEEDS.items():
         if arguments[name] and not arguments[needed]:
             raise ValueError(f"`{name}` has no effect without `{needed}`.")
 
@@ -187,6 +201,33 @@ def _connected(address: str | None) -> Iterator[Client | None]:
         ) from None
     with client:
         yield client
+
+
+def _comparison(
+    matrix: BinaryMatrix, arguments: Mapping[str, Any], preparation: Preparation, selection: Selection, engine: Engine
+) -> NetworkJob:
+    from .._network.comparing import comparison_job
+    from .._stats.traits import read_groups
+
+    column = column_named(arguments["compare"], matrix, "--compare")
+    groups = read_groups(column, matrix.obs, arguments["group"], arguments["reference"])
+    return comparison_job(matrix, groups, preparation, selection, engine)
+
+
+def _write_ranking(
+    matrix: BinaryMatrix, preparation: Preparation, arguments: Mapping[str, Any], destinations: Destinations
+) -> None:
+    from .._network.ranking import rank
+    from .._stats.traits import read_trait
+
+    trait = read_trait(column_named(arguments["trait"], matrix, "--trait"), matrix.obs, arguments["trait_bins"])
+    table, parameters = rank(matrix, trait, preparation, arguments["each_class"])
+    log.info("Significant at a false discovery rate of 5%%: %s.", f"{(table['qvalue'] <= 0.05).sum():,}")
+    if arguments["fdr"] is not None:
+        table, parameters["fdr"] = table[table["qvalue"] <= arguments["fdr"]], arguments["fdr"]
+    if arguments["sign"]:
+        table, parameters["sign"] = table[table["direction"] == arguments["sign"]], arguments["sign"]
+    destinations.deliver_ranking(table, parameters)
 
 
 def _write_matrix(job: Job, destinations: Destinations, copy_input: CopyInput | None) -> None:

@@ -1,50 +1,58 @@
-"""The columns of --condition-on and the tips of --tree, and the samples that have them."""
+"""The columns that options name, and the samples that have a value in them or a tip in the tree."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._matrix.matrix import BinaryMatrix, take
+from .._network.options import Preparation
+from .._utils.arrays import Array
 from .._utils.messages import listing
 
-if TYPE_CHECKING:
-    from .._stats.lineage.tree import Tree
 
-
-def labelled_samples(matrix: BinaryMatrix, columns: list[str], drop: bool) -> tuple[BinaryMatrix, list[str]]:
-    """The samples that have a value in these columns, and the columns as the matrix spells them."""
+def column_named(given: str, matrix: BinaryMatrix, flag: str, computed: Sequence[str] = ()) -> str:
+    """As the matrix spells it, with any ``:labels`` or ``:bins``. ``computed`` are further choices."""
     from .._io.delimited import matching
-    from .._stats import strata
+    from .._stats.strata import split_reading
 
-    header = list(dict.fromkeys([strata.DEPTH, *map(str, matrix.obs.columns), strata.ANCESTRY]))
-    spelled = []
-    for name, reading in (strata.split_reading(given, header) for given in columns):
-        if not (found := matching(name, header)):
-            hint = "" if matrix.obs.shape[1] else " Give a sample sheet with --metadata."
-            raise ValueError(f"--condition-on names {name!r}, but the choices are {listing(header, 30)}.{hint}")
-        spelled.append((header[found[0]], reading))
-    columns = [f"{name}:{reading}" if reading else name for name, reading in spelled]
-    lacking = matrix.obs[[name for name, _ in spelled if name != strata.DEPTH and name in matrix.obs]].isna()
-    unlabelled = lacking.to_numpy(bool).any(axis=1)
-    if not unlabelled.any():
-        return matrix, columns
-    if not drop:
-        raise ValueError(
-            f"{unlabelled.sum():,} samples have no value for {listing(lacking.columns[lacking.any()])}: "
-            f"{listing(matrix.obs.index[unlabelled])}. Label them in the --metadata sheet, or set --drop-unlabelled."
-        )
-    matrix = take(matrix, samples=np.flatnonzero(~unlabelled))
-    matrix.left_out["samples without a label"] = int(unlabelled.sum())
-    return matrix, columns
+    header = list(dict.fromkeys([*computed[:1], *map(str, matrix.obs.columns), *computed[1:]]))
+    name, reading = split_reading(given, header)
+    if not (found := matching(name, header)):
+        hint = "" if matrix.obs.shape[1] else " Give a sample sheet with --metadata."
+        raise ValueError(f"{flag} names {name!r}, but the choices are {listing(header, 30)}.{hint}")
+    return f"{header[found[0]]}:{reading}" if reading else header[found[0]]
 
 
-def samples_on_tree(matrix: BinaryMatrix, tree: Tree) -> BinaryMatrix:
-    from .._stats.lineage.tree import samples_without_tip
+def usable_samples(matrix: BinaryMatrix, preparation: Preparation, drop: bool) -> tuple[BinaryMatrix, Preparation]:
+    """With ``drop``, only the samples that have a label and a tip. The preparation gets the columns' own spelling."""
+    from .._stats.strata import ANCESTRY, DEPTH, split_reading
 
-    lacking = samples_without_tip(tree, matrix.obs.index)
+    if isinstance(preparation.condition_on, list):
+        names = [column_named(name, matrix, "--condition-on", (DEPTH, ANCESTRY)) for name in preparation.condition_on]
+        columns = [split_reading(name, matrix.obs.columns)[0] for name in names]
+        lacking = matrix.obs[[name for name in columns if name != DEPTH and name in matrix.obs]].isna()
+        if (unlabelled := lacking.to_numpy(bool).any(axis=1)).any() and not drop:
+            raise ValueError(
+                f"{unlabelled.sum():,} samples have no value for {listing(lacking.columns[lacking.any()])}: "
+                f"{listing(matrix.obs.index[unlabelled])}. "
+                "Label them in the --metadata sheet, or set --drop-unlabelled."
+            )
+        return _without(matrix, unlabelled, "samples without a label"), replace(preparation, condition_on=names)
+    if drop and isinstance(preparation.tree, str) and preparation.tree != "infer":
+        from .._stats.lineage.option import load_tree
+        from .._stats.lineage.tree import samples_without_tip
+
+        tree = load_tree(preparation.tree)
+        tipless = samples_without_tip(tree, matrix.obs.index)
+        return _without(matrix, tipless, "samples without a tip"), replace(preparation, tree=tree)
+    return matrix, preparation
+
+
+def _without(matrix: BinaryMatrix, lacking: Array, reason: str) -> BinaryMatrix:
     if lacking.any():
         matrix = take(matrix, samples=np.flatnonzero(~lacking))
-        matrix.left_out["samples without a tip"] = int(lacking.sum())
+        matrix.left_out[reason] = int(lacking.sum())
     return matrix

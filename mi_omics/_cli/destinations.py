@@ -16,8 +16,11 @@ from .._utils.messages import log, warn
 from .reporting import counted
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .._network.network import Network
     from .._results.writers import CopyInput
+    from .._utils.records import Parameters
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Destinations:
             log.info("Found %s modules.", f"{len(modules.cat.categories):,}")
         with Outputs() as outputs:
             if self.plot:
-                self._draw(network, self.plot, outputs)
+                self._draw(self.plot_kind or _suitable_plot(network), network, self.plot, outputs)
             if self.nodes:
                 write_nodes(tables_of(network), self.nodes, outputs)
             self._save_preparation(network, outputs)
@@ -83,6 +86,18 @@ class Destinations:
         extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}
         others = "".join(f", {what} to {path}" for what, path in extras.items() if path)
         log.info("Wrote %s edges to %s%s.", f"{len(network.edges):,}", self.output_name, others)
+
+    def deliver_ranking(self, table: pd.DataFrame, parameters: Parameters) -> None:
+        from .._io.frames import write_table
+        from .._results.slots import record
+
+        table.attrs["params"] = parameters
+        with Outputs() as outputs:
+            if self.plot:
+                self._draw("rank_features", table, self.plot, outputs)
+            write_table(table, self.output, record(parameters), outputs)
+        plot = f", a plot to {self.plot}" if self.plot else ""
+        log.info("Wrote %s rows to %s%s.", f"{len(table):,}", self.output_name, plot)
 
     @property
     def output_name(self) -> str:
@@ -101,7 +116,7 @@ class Destinations:
                 raise ValueError("Nothing was conditioned on, so `save_strata` has nothing to write. Leave it out.")
             write_table(strata.reset_index(), self.save_strata, record(network.parameters), outputs)
 
-    def _draw(self, network: Network, path: str, outputs: Outputs) -> None:
+    def _draw(self, kind: str, result: Network | pd.DataFrame, path: str, outputs: Outputs) -> None:
         import matplotlib
 
         matplotlib.use("agg")
@@ -109,13 +124,18 @@ class Destinations:
 
         from .. import pl
 
-        along_genome = "distance" in network.edges and network.edges["distance"].notna().any()
         try:
-            getattr(pl, self.plot_kind or ("linkage" if along_genome else "network"))(network, show=False)
-        except ValueError as error:  # the edges are still worth having
+            getattr(pl, kind)(result, show=False)
+        except ValueError as error:  # the table is still worth having
             warn(f"{path} is blank. {error}")
             plt.figure(figsize=(4, 1)).text(0.5, 0.5, "Nothing to plot", ha="center", va="center")
         try:
             plt.savefig(outputs.stage(path), format=output_format(path, PICTURE_FORMATS)[1:], dpi=150)
         finally:
             plt.close()
+
+
+def _suitable_plot(network: Network) -> str:
+    if "compare" in network.parameters:
+        return "compare"
+    return "linkage" if "distance" in network.edges and network.edges["distance"].notna().any() else "network"

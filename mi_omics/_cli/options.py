@@ -125,6 +125,12 @@ OUTPUT: list[click.Parameter] = [
 ]
 
 INSTEAD: list[click.Parameter] = [
+    Option(["--compare"], metavar="COLUMN", help="Find the pairs that differ between the groups in this column."),
+    Option(["--group"], metavar="NAME", help="For --compare: the group of interest.  [default: the later of two]"),
+    Option(["--reference"], metavar="NAME", help="The group to compare it with.  [default: the other, or the rest]"),
+    Option(["--trait"], metavar="COLUMN", help="Rank single features by their MI with this column, in place of edges."),
+    Option(["--each-class"], is_flag=True, help="For --trait: rank for each class against the rest, as for markers."),
+    Option(["--trait-bins"], type=int, metavar="N", help="Bins for a numeric trait.  [default: 4]"),
     Option(["--matrix"], is_flag=True, help="Write the full MI matrix in place of edges."),
     Option(
         ["--shard"],

@@ -1,5 +1,8 @@
 """From a job's kept pairs to a Network."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from .._engine.scorer import Scorer
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, feature_table
 from .._results.tables import Data
+from .._stats.lineage.changes import Changes
 from .._stats.measures import pair_measures
 from .._utils import resources
 from .._utils.arrays import Array
@@ -40,7 +44,7 @@ def build_network(
         indirect = indirect_edges(findings.edges.at(kept).pairs, n_features, refinement.prune_tolerance)
         kept, left_out["indirect edges"] = kept[~indirect], int(indirect.sum())
 
-    columns = _measured(job.scorer, findings.edges.source[kept], findings.edges.target[kept])
+    columns = measured(job.judge.measures, findings.edges.source[kept], findings.edges.target[kept])
     strongest_first = np.argsort(-columns["mi"], kind="stable")
     _reorder(columns, strongest_first)
     kept, odds_ratio = kept[strongest_first], columns.pop("odds_ratio", None)
@@ -56,20 +60,25 @@ def build_network(
     if "rsid" in job.matrix.var and (ids := job.matrix.var["rsid"].astype(object).fillna("").astype(str)).ne("").any():
         columns |= {"source_rsid": pd.Index(ids).take(source), "target_rsid": pd.Index(ids).take(target)}
     if job.changes is not None:
-        over_samples = _measured(Scorer(bits_of(job.nodes), np.array([0, job.nodes.shape[0]])), source, target)
-        columns |= job.changes.directions(source, target)
-        columns |= {f"samples_{cell}": over_samples[cell] for cell in ("n11", "n10", "n01", "n00")}
-        odds_ratio = over_samples.get("odds_ratio")
-    if odds_ratio is not None:
+        columns |= tree_columns(job.changes, job.nodes, source, target)
+    elif odds_ratio is not None:
         columns["odds_ratio"] = odds_ratio
-    if job.node_of is None:
+    if job.node_of is None and "nmi" in columns:
         _suggest_collapsing(columns["nmi"], columns["phi"])
 
     nodes = _nodes(job.nodes, np.bincount(source, minlength=n_features) + np.bincount(target, minlength=n_features))
     names = nodes.index
     edges = pd.DataFrame({"source": names.take(source), "target": names.take(target), **columns}, copy=False)
     parameters = {**job.parameters(), **plain_values(vars(refinement)), **findings.parameters}
-    return Network(edges, nodes, parameters, left_out, _data=Data(job.given, job.sample_strata), tree=job.tree)
+    return Network(
+        edges,
+        nodes,
+        parameters,
+        left_out,
+        _data=Data(job.given, job.sample_strata),
+        tree=job.tree,
+        _caution=job.caution,
+    )
 
 
 def _reorder(columns: dict[str, Array], order: Array) -> None:
@@ -98,15 +107,23 @@ def _suggest_collapsing(nmi: Array, phi: Array) -> None:
         )
 
 
-def _measured(scorer: Scorer, source: Array, target: Array) -> dict[str, Array]:
+def measured(measures: Callable[[Array, Array], dict[str, Array]], source: Array, target: Array) -> dict[str, Array]:
+    """The measures of all these pairs, computed on threads."""
+
     def fill(span: slice) -> None:
-        for name, values in pair_measures(scorer, source[span], target[span]).items():
+        for name, values in measures(source[span], target[span]).items():
             columns[name][span] = values
 
-    empty = pair_measures(scorer, source[:0], target[:0])
-    columns = {name: np.empty(len(source), values.dtype) for name, values in empty.items()}
+    columns = {name: np.empty(len(source), values.dtype) for name, values in measures(source[:0], target[:0]).items()}
     for_spans(fill, len(source), _EDGES_AT_ONCE, resources.current().threads)
     return columns
+
+
+def tree_columns(changes: Changes, matrix: BinaryMatrix, source: Array, target: Array) -> dict[str, Array]:
+    """The direction of the shared changes, and the plain table over the samples."""
+    plain = measured(partial(pair_measures, Scorer(bits_of(matrix), np.array([0, matrix.shape[0]]))), source, target)
+    cells = {f"samples_{cell}": plain[cell] for cell in ("n11", "n10", "n01", "n00")}
+    return changes.directions(source, target) | cells | {"odds_ratio": plain["odds_ratio"]}
 
 
 def _nodes(matrix: BinaryMatrix, degree: Array) -> pd.DataFrame:

@@ -43,8 +43,8 @@ class Finder(ABC):
     """A way to find the edges of a job."""
 
     def __init__(self, job: NetworkJob, n_tests: int | None = None) -> None:
-        self.job, self.n_tests = job, job.n_examined() if n_tests is None else n_tests
-        self.judge = job.judge_of(job.scorer)
+        self.job, self.judge = job, job.judge
+        self.n_tests = job.n_examined(np.flatnonzero(self.judge.varies)) if n_tests is None else n_tests
 
     @abstractmethod
     def find(self) -> Findings: ...

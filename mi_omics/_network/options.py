@@ -49,3 +49,8 @@ class Refinement:
         check_number("prune_tolerance", self.prune_tolerance, 0, 1)
         if self.prune_tolerance and self.prune is None:
             raise ValueError('`prune_tolerance` has no effect without `prune="aracne"`. Set that too.')
+
+    @classmethod
+    def of_comparison(cls, fdr: float | None) -> Refinement:
+        """Pairs can be compared only by testing them all, so no ``fdr`` is one of 1."""
+        return cls(fdr=1.0 if fdr is None else fdr)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from .._engine.job import Job, Strata
@@ -12,6 +12,7 @@ from .._engine.options import SIGNS, Engine, Selection
 from .._engine.scorer import Scorer
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
+from .._stats.difference import Difference
 from .._stats.exact.tester import Null
 from .._stats.fdr.judges import Association, Judge
 from .._stats.lineage.changes import Changes, Direction, find_changes
@@ -49,6 +50,8 @@ class NetworkJob(Job):
         """With ``collapse``, each given feature's node."""
         self.changes: Changes | None = None
         self.tree: str | None = None
+        self.caution: str | None = None
+        """What the user was warned of."""
         self._prepared: Parameters = {}
         if preparation.collapse:
             selection = self._collapse(selection)
@@ -64,6 +67,12 @@ class NetworkJob(Job):
             self.rules.append(Direction.of(self.changes, direction))
         self.judge_of: Callable[[Scorer], Judge] = partial(Association, null=Null(self.least_odds, has_amounts(given)))
         """Makes the test of this job's pairs, here or on a worker."""
+        if strata is not None and "n_reference_strata" in strata.parameters:
+            self.judge_of = partial(Difference, n_reference=strata.parameters["n_reference_strata"])
+
+    @cached_property
+    def judge(self) -> Judge:
+        return self.judge_of(self.scorer)
 
     def _collapse(self, selection: Selection) -> Selection:
         if selection.max_distance is not None:
@@ -107,7 +116,7 @@ def scoring_job(
     whole: BinaryMatrix | None = None,
 ) -> Job:
     """If ``matrix`` has only some features of ``whole``, depth and ancestry come from them all."""
-    return Job(matrix, selection, engine, _strata(whole or matrix, preparation))
+    return Job(matrix, selection, engine, sample_strata(whole or matrix, preparation))
 
 
 def network_job(
@@ -118,13 +127,14 @@ def network_job(
     whole: BinaryMatrix | None = None,
 ) -> NetworkJob:
     """As ``scoring_job``, with the steps, defaults and warnings that networks add."""
-    job = NetworkJob(matrix, preparation, selection, engine, _strata(whole or matrix, preparation))
+    job = NetworkJob(matrix, preparation, selection, engine, sample_strata(whole or matrix, preparation))
     if caution := why_meaningless(job) or (job.tree is None and confounder(job, whole or matrix)):
         warn(caution)
+        job.caution = caution
     return job
 
 
-def _strata(whole: BinaryMatrix, preparation: Preparation) -> Strata | None:
+def sample_strata(whole: BinaryMatrix, preparation: Preparation) -> Strata | None:
     require_data(*whole.shape)
     if preparation.condition_on is None:
         return None

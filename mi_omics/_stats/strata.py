@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from .._utils.types import Labels
 
 DEPTH, ANCESTRY = "depth", "ancestry"
-_LABELS, _BINS = "labels", "bins"
-_FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
+LABELS, BINS = "labels", "bins"
+FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
 _SMALLEST_USEFUL = 5
 _LEAST_ODDS = 1e-6
 
@@ -41,10 +41,10 @@ def column_names(condition_on: Labels, obs: pd.DataFrame) -> list[str] | None:
 def split_reading(name: str, columns: Collection[str]) -> tuple[str, str | None]:
     """``"ST:labels"`` and ``"age:bins"`` name a column, and force how it is read."""
     column, _, reading = name.rpartition(":")
-    return (column, reading) if column and reading in (_LABELS, _BINS) and name not in columns else (name, None)
+    return (column, reading) if column and reading in (LABELS, BINS) and name not in columns else (name, None)
 
 
-def aligned_labels(labels: Labels, obs: pd.DataFrame) -> pd.Series:
+def aligned_labels(labels: Labels, obs: pd.DataFrame, option: str = "condition_on") -> pd.Series:
     """One label per sample. A Series that is indexed by sample name is matched by name."""
     import pandas as pd
 
@@ -54,7 +54,7 @@ def aligned_labels(labels: Labels, obs: pd.DataFrame) -> pd.Series:
             labels = labels.set_axis(names).reindex(obs.index)
     if np.ndim(labels) != 1 or len(labels) != len(obs):
         raise ValueError(
-            f"`condition_on` must name columns of obs, or hold one label for each of the {len(obs):,} samples, "
+            f"`{option}` must name a column of obs, or hold one label for each of the {len(obs):,} samples, "
             f"but its shape is {np.shape(labels)}."
         )
     series = pd.Series(labels).set_axis(obs.index)
@@ -86,9 +86,9 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         columns[ANCESTRY] = pd.Series(ancestry_strata(whole, n_bins))
     numbers, uses = np.zeros(len(obs), np.int64), []
     for name, column in columns.items():
-        labels = _quantile_bins(column.to_numpy(float), n_bins) if name in measured else _label_numbers(name, column)
+        labels = quantile_bins(column.to_numpy(float), n_bins) if name in measured else label_numbers(name, column)[0]
         numbers = pd.factorize(numbers * (labels.max() + 1) + labels)[0]
-        uses.append(f"{name} as {len(np.unique(labels)):,} {_BINS if name in measured else _LABELS}")
+        uses.append(f"{name} as {len(np.unique(labels)):,} {BINS if name in measured else LABELS}")
     if (alone := int((np.bincount(numbers) == 1).sum())) > len(obs) / 2:
         warn(
             f"{alone:,} of {len(obs):,} samples are alone in their stratum, where they say nothing about any pair. "
@@ -96,7 +96,7 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         )
     log.info("Made %s strata, from %s.", f"{numbers.max() + 1:,}", " and ".join(uses))
     for name in measured:
-        if name != DEPTH and not forced.get(name) and not bins and _is_whole(columns[name]):
+        if name != DEPTH and not forced.get(name) and not bins and is_whole(columns[name]):
             log.info("Few samples share a value of %r. If its numbers are names, condition on '%s:labels'.", name, name)
     parameters = {
         "condition_on": names or ["(labels)"],
@@ -119,10 +119,10 @@ def _measurements(columns: dict[str, pd.Series], forced: dict[str, str | None], 
     measured: list[str] = []
     undecided: list[str] = []
     for name, column in columns.items():
-        if forced.get(name) == _LABELS:
+        if forced.get(name) == LABELS:
             continue
         if column.dtype.kind in "iuf":
-            is_measured = forced.get(name) or name == DEPTH or not _is_whole(column)
+            is_measured = forced.get(name) or name == DEPTH or not is_whole(column)
             (measured if is_measured else undecided).append(name)
         elif forced.get(name):
             raise ValueError(f"{name!r} holds text or categories, which have no bins. Make it a column of numbers.")
@@ -134,28 +134,27 @@ def _measurements(columns: dict[str, pd.Series], forced: dict[str, str | None], 
     for name in sorted(undecided, key=lambda name: columns[name].nunique()):
         own = pd.factorize(columns[name])[0]
         finer = pd.factorize(labels * (own.max() + 1) + own)[0]
-        if own.max() < _FEW_VALUES or np.median(np.bincount(finer)[finer]) >= _SMALLEST_USEFUL:
+        if own.max() < FEW_VALUES or np.median(np.bincount(finer)[finer]) >= _SMALLEST_USEFUL:
             labels = finer
         else:
             measured.append(name)
     return measured
 
 
-def _is_whole(column: pd.Series) -> bool:
+def is_whole(column: pd.Series) -> bool:
     values = column.to_numpy(float)
     return bool((values == np.floor(values)).all())
 
 
-def _label_numbers(name: str, column: pd.Series) -> Array:
-    """Labels that differ only in their Unicode form are one."""
+def label_numbers(name: str, column: pd.Series) -> tuple[Array, list[object]]:
+    """Each sample's number in the distinct labels. Those that differ only in their Unicode form are one."""
     import pandas as pd
 
     numbers, distinct = pd.factorize(column)
-    merged, distinct = pd.factorize(
-        pd.Series([composed(x) if isinstance(x, str) else x for x in distinct], dtype=object)
-    )
+    spellings = [composed(label) if isinstance(label, str) else label for label in distinct]
+    merged, distinct = pd.factorize(pd.Series(spellings, dtype=object))
     warn_of_twins((label for label in distinct if isinstance(label, str)), f"labels of {name!r}")
-    return merged[numbers]
+    return merged[numbers], list(distinct)
 
 
 def _least_odds(whole: Bits, strata: Array) -> Array:
@@ -198,14 +197,14 @@ def _warn_of_stray_words(name: str, column: pd.Series) -> None:
 
     labels = pd.Series(column.unique()).astype(str)
     words = labels[pd.to_numeric(labels, errors="coerce").isna()]
-    if len(labels) > _FEW_VALUES and 0 < len(words) < len(labels) / 2:
+    if len(labels) > FEW_VALUES and 0 < len(words) < len(labels) / 2:
         warn(
             f"{name!r} holds mostly numbers, but also {listing(words, 3)}, so each value is a stratum. "
             "Correct those to get bins."
         )
 
 
-def _quantile_bins(values: Array, n_bins: int) -> Array:
+def quantile_bins(values: Array, n_bins: int) -> Array:
     """Equal values share a bin. If there are bins enough, each value has its own."""
     edges = np.unique(values)
     if len(edges) > n_bins:

@@ -24,9 +24,11 @@ threshold
     A gene is present where its value is above this: 0 by default, a number, one number per gene,
     ``"mean"`` or ``"median"``. NaN is missing.
 """,
-    "anndata": """
+    "bins": """
 n_bins
     Use this many states in place of two: absent, then each gene's quantiles of the other values.
+""",
+    "anndata": """
 modality
     Of a MuData: one modality, or two for the pairs across them. ``layer`` and ``threshold`` may then be
     mappings from modality to value. The result is stored in the MuData itself.
@@ -34,12 +36,14 @@ mask_var
     The genes to use: a boolean array, or the name of such a column of ``var``.
 mask_obs
     The cells to use: a boolean array, or the name of such a column of ``obs``.
-gene_symbols
-    A column of ``var`` in which the names in ``query`` are looked for first.
 key_added
     The name of the slots that are written.
 copy
     Return a changed copy, and leave ``adata`` as it is.
+""",
+    "lookup": """
+gene_symbols
+    A column of ``var`` in which the names in ``query`` are looked for first.
 """,
     "selection": """
 top_k
@@ -78,6 +82,49 @@ prune_tolerance
     Spare that edge if it is within this fraction of the next weakest.
 clr
     Add the CLR score. It takes a pass over all pairs.
+""",
+    "comparison": """
+reference
+    The group to compare it with. By default the other of two, or else all the rest.
+condition_on
+    Compare within strata, as in :func:`mi_omics.network`. They may be nested in the groups, as donors are.
+condition_bins
+    The number of bins for a measurement.
+fdr
+    Keep the pairs whose q-value is at most this.
+top_k
+    Of those, keep a pair if it is among the ``top_k`` of either feature whose signed MI changes most.
+min_mi
+    Keep the pairs whose signed MI changes by at least this, in bits.
+query
+    Judge only these features (names, positions or a mask) against all.
+min_distance
+    Keep variants at least this many bases apart, or on different chromosomes.
+max_distance
+    Keep variants at most this many bases apart.
+collapse
+    Make one node of features that are the same in every sample.
+""",
+    "ranking": """
+trait
+    A column of ``obs``, or a value for each sample. Samples without one are left out. Text, categories and a few
+    whole numbers are classes, and other numbers are binned; ``"grade:labels"`` or ``"age:bins"`` forces either.
+each_class
+    Rank the features for each class against the rest, as for marker genes.
+trait_bins
+    The number of quantile bins for a measurement, 4 by default.
+condition_on
+    Rank within strata, as in :func:`mi_omics.network`.
+condition_bins
+    The number of bins for a measurement in ``condition_on``.
+tree
+    A Newick file or text, or ``"infer"``. A feature must then change on the same branches as the trait.
+collapse
+    Give one row to features that are the same in every sample.
+n_jobs
+    Threads. By default, one for each CPU that the process may use.
+max_memory
+    The most memory to take, in bytes or as ``"4GB"``. By default, 80% of what is available.
 """,
     "engine": """
 backend

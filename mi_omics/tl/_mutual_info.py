@@ -58,7 +58,9 @@ def mutual_info(
     adata
         Cells x genes: in memory, backed or lazy. Or a MuData.
     {presence}
+    {bins}
     {anndata}
+    {lookup}
     {selection}
     {engine}
 
@@ -89,7 +91,7 @@ def mutual_info(
         top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
     )
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
-    with resources.limited(n_jobs, max_memory):
+    with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         job = scoring_job(
             masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole

@@ -69,7 +69,9 @@ def network(
     adata
         Cells x genes: in memory, backed or lazy. Or a MuData.
     {presence}
+    {bins}
     {anndata}
+    {lookup}
     {selection}
     {refinement}
     {engine}
@@ -101,7 +103,7 @@ def network(
     )
     refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
-    with resources.limited(n_jobs, max_memory):
+    with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         job = network_job(
             masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole

@@ -22,7 +22,7 @@ from .._utils.names import make_unique, positions_of
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from .._utils.types import Mask
+    from .._utils.types import Labels, Mask
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Masked:
                 f'Choose as in mask_var=adata.var["feature_types"] == "{types[0]}".'
             )
         masks = {name: mask for name, mask in (("mask_obs", mask_obs), ("mask_var", mask_var)) if mask is not None}
-        self._masks = {name: mask if isinstance(mask, str) else "(array)" for name, mask in masks.items()}
+        self.masks = {name: mask if isinstance(mask, str) else "(array)" for name, mask in masks.items()}
         self.whole, self.cells, offered = from_container(adata, presence, cells)
         if offered is not None:
             genes = offered if genes is None else genes & offered
@@ -82,12 +82,14 @@ class Masked:
                 np.array(make_unique(self.whole.var.index.tolist()), object)[self.genes]
             )
 
-    def preparation(self, given: Preparation) -> Preparation:
-        """With any labels cut down to the cells of the mask."""
-        labels = given.condition_on
-        if self.cells is None or labels is None or strata.column_names(labels, self.whole.obs) is not None:
+    def labels(self, given: Labels) -> Labels:
+        """The names of columns as they are, or else the labels of the cells of the mask."""
+        if self.cells is None or strata.column_names(given, self.whole.obs) is not None:
             return given
-        return replace(given, condition_on=strata.aligned_labels(labels, self._obs)[self.cells].array)
+        return strata.aligned_labels(given, self._obs)[self.cells].array
+
+    def preparation(self, given: Preparation) -> Preparation:
+        return given if given.condition_on is None else replace(given, condition_on=self.labels(given.condition_on))
 
     def selection(self, given: Selection) -> Selection:
         """With any query as positions among the genes of the mask."""
@@ -103,7 +105,7 @@ class Masked:
 
     def noted_in(self, slots: Slots) -> Slots:
         """The slots, with the masks and any thresholds per gene added."""
-        slots.uns["params"].update(self._masks)
+        slots.uns["params"].update(self.masks)
         if (thresholds := per_gene_threshold(self._threshold, self.whole.var)) is not None:
             slots.var["threshold"] = thresholds
         return slots

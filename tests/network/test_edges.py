@@ -7,7 +7,7 @@ from scipy import stats
 import mi_omics as mio
 from tests.oracles import definition_mi, dense, pair_log_pvalue, pair_mi, random_matrix, select
 
-COLUMNS = "source target mi nmi phi npmi n11 n10 n01 n00 expected pvalue qvalue neg_log10_pvalue".split()
+COLUMNS = "source target mi nmi phi npmi n11 n10 n01 n00 expected pvalue qvalue neg_log10_pvalue odds_ratio".split()
 
 
 def ends(edges):
@@ -30,7 +30,7 @@ def test_every_column_by_its_definition(missing):
         npmi = np.log(both / x.mean() / y.mean()) / -np.log(both) if both else -1
         expected = [mi, mi / min(pair_mi(x, x), pair_mi(y, y)), np.corrcoef(x, y)[0, 1], npmi, x.sum() * y.mean()]
         assert_allclose([edge.mi, edge.nmi, edge.phi, edge.npmi, edge.expected], expected, rtol=1e-9, atol=1e-13)
-        assert edge.pvalue == pytest.approx(stats.fisher_exact(table).pvalue, rel=1e-9)
+        assert (edge.odds_ratio, edge.pvalue) == pytest.approx(tuple(stats.fisher_exact(table)), rel=1e-9)
 
 
 def test_edges_are_the_pairs_of_mutual_info():
@@ -145,7 +145,7 @@ def test_categories_that_agree_in_no_order_are_found():
 def test_rsids_follow_the_other_columns():
     var = pd.DataFrame({"chrom": "1", "pos": [5, 9], "alt": "A", "rsid": ["rs7", ""]})
     edges = mio.network(mio.BinaryMatrix(np.tile([[1], [0]], (4, 2)), var=var)).edges
-    assert edges.iloc[0, -3:].to_dict() == {"distance": 4, "source_rsid": "rs7", "target_rsid": ""}
+    assert edges.iloc[0, -4:-1].to_dict() == {"distance": 4, "source_rsid": "rs7", "target_rsid": ""}
 
 
 VARYING = np.tile([[1, 1, 0], [0, 0, 0]], (5, 1))
@@ -172,6 +172,6 @@ def test_a_meaningless_network_says_why(X, options, cause):
 def test_no_edges_is_a_valid_network():
     with pytest.warns(UserWarning, match="none of the 3 features varies"):
         network = mio.network(np.ones((5, 3)), prune="aracne", clr=True, fdr=0.1)
-    assert list(network.edges.columns) == [*COLUMNS, "clr"]
+    assert list(network.edges.columns) == [*COLUMNS[:-1], "clr", "odds_ratio"]
     assert network.find_modules().isna().all()
     assert network.to_networkx().number_of_nodes() == 3

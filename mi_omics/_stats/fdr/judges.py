@@ -8,7 +8,7 @@ from ..._backends.base import Backend
 from ..._engine.scorer import Scorer
 from ..._utils.arrays import Array, Scratch
 from ..exact.tester import Null, Tester
-from ..measures import pair_scores
+from ..measures import pair_measures, pair_scores
 from .screen import promising_pairs
 
 
@@ -16,6 +16,8 @@ class Judge(ABC):
     """A test of any pair of one matrix. All p-values are natural logarithms."""
 
     scorer: Scorer
+    varies: Array
+    """Whether each feature varies enough for its pairs to count as tests."""
     pairs_at_once: int
 
     @abstractmethod
@@ -42,18 +44,22 @@ class Judge(ABC):
     def scores(self, source: Array, target: Array) -> Array:
         """The float32 by which ``top_k`` and ``min_mi`` choose, or 0 for a pair that the options rule out."""
 
+    @abstractmethod
+    def measures(self, source: Array, target: Array) -> dict[str, Array]:
+        """The columns of an edge before its test."""
+
 
 class Association(Judge):
     """The judge of whether two features are independent within strata."""
 
     def __init__(self, scorer: Scorer, null: Null) -> None:
         self.scorer, self.tester = scorer, Tester(scorer, null)
-        self.pairs_at_once = self.tester.pairs_at_once
+        self.varies, self.pairs_at_once = scorer.rarity > 0, self.tester.pairs_at_once
 
     def can_pass(self, log_limit: float) -> Array:
         """No p-value is below one over the number of a feature's arrangements."""
         scorer, logs = self.scorer, self.tester.log_factorials
-        able, sizes = scorer.rarity > 0, np.diff(scorer.bounds)
+        able, sizes = self.varies.copy(), np.diff(scorer.bounds)
         rare = np.flatnonzero(able & (scorer.rarity < 8))  # for the others it is not worth asking
         counts = scorer.ones_by_feature[:, rare].astype(np.int64)
         log_arrangements = (logs[sizes] - logs[sizes - counts.sum(axis=0)] - logs[counts].sum(axis=0)).sum(axis=1)
@@ -76,3 +82,6 @@ class Association(Judge):
 
     def scores(self, source: Array, target: Array) -> Array:
         return pair_scores(self.scorer, source, target)
+
+    def measures(self, source: Array, target: Array) -> dict[str, Array]:
+        return pair_measures(self.scorer, source, target)

@@ -1,0 +1,112 @@
+"""The pairs of genes whose link differs between two groups of cells."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._adapters.expression.modalities import Modalities
+from .._engine.options import Engine, Selection
+from .._matrix.matrix import take
+from .._network.build import build_network
+from .._network.comparing import comparison_job
+from .._network.network import tables_of
+from .._network.options import Preparation, Refinement
+from .._results.slots import network_slots
+from .._stats.traits import read_groups
+from .._utils import resources
+from .._utils.docstrings import documented
+from ._request import Destination, Masked
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+
+    from anndata import AnnData
+    from distributed import Client
+
+    from .._utils.types import BackendName, Features, Labels, Mask, Threshold
+
+
+@documented
+def compare(
+    adata: AnnData,
+    groupby: str,
+    *,
+    groups: str | Sequence[str] | None = None,
+    reference: str | None = None,
+    layer: str | Mapping[str, str] | None = None,
+    use_raw: bool | None = None,
+    threshold: Threshold | Mapping[str, Threshold] | None = None,
+    modality: str | Sequence[str] | None = None,
+    mask_var: Mask | None = None,
+    mask_obs: Mask | None = None,
+    gene_symbols: str | None = None,
+    key_added: str = "mi_compare",
+    copy: bool = False,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    fdr: float = 0.05,
+    top_k: int | None = 20,
+    min_mi: float | None = None,
+    query: Features | None = None,
+    min_distance: int | None = None,
+    max_distance: int | None = None,
+    collapse: bool = False,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+    client: Client | None = None,
+) -> AnnData | None:
+    """Find the pairs of genes whose association differs between two groups of cells.
+
+    Set ``condition_on=["depth", cell type, donor]``, or groups of the same biology will differ. Even so, the test
+    takes cells as its replicates, not donors.
+
+    Parameters
+    ----------
+    adata
+        Cells x genes: in memory, backed or lazy. Or a MuData.
+    groupby
+        The column of ``obs`` that holds the groups. Cells without one are left out.
+    groups
+        The group of interest, or that and the reference. Of two, by default the later category.
+    {comparison}
+    {presence}
+    {anndata}
+    {lookup}
+    {engine}
+
+    Returns
+    -------
+    ``None``, or the copy. Sets the slots of :func:`mi_omics.tl.network`, under ``key_added``.
+    """
+    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold)
+    destination = Destination(adata, key_added, copy)
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, collapse=collapse)
+    selection = Selection(top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance)
+    refinement = Refinement.of_comparison(fdr)
+    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    with resources.limited(n_jobs, max_memory, client):
+        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
+        classes = read_groups(masked.labels(groupby), masked.whole.obs, *_two_names(groups, reference))
+        job = comparison_job(
+            masked.matrix, classes, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
+        )
+        network = tables_of(build_network(job, refinement))
+        cells = np.ones(adata.shape[0], bool) if masked.cells is None else masked.cells.copy()
+        cells[np.flatnonzero(cells)] = compared = classes.codes >= 0
+        whole = masked.whole if compared.all() else take(masked.whole, samples=np.flatnonzero(compared))
+        return destination.store(masked.noted_in(network_slots(network, whole, cells, job.sample_strata)))
+
+
+def _two_names(groups: str | Sequence[str] | None, reference: str | None) -> tuple[str | None, str | None]:
+    named = [] if groups is None else np.atleast_1d(np.asarray(groups, object)).tolist()
+    if reference is None and len(named) == 2:
+        return named[0], named[1]
+    if len(others := [name for name in named if name != reference or len(named) == 1]) > 1:
+        raise ValueError(
+            "A comparison is of two groups. Name one in `groups` and one as `reference`, and run it for each."
+        )
+    return others[0] if others else None, reference

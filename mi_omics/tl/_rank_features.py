@@ -1,0 +1,75 @@
+"""The genes that go with a trait of the cells."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._adapters.expression.modalities import Modalities
+from .._network.options import Preparation
+from .._network.ranking import rank
+from .._results.slots import record, writable
+from .._stats.traits import read_trait
+from .._utils import resources
+from .._utils.docstrings import documented
+from ._request import Destination, Masked
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from anndata import AnnData
+
+    from .._io.outputs import PathLike
+    from .._utils.types import Labels, Mask, Threshold
+
+
+@documented
+def rank_features(
+    adata: AnnData,
+    trait: Labels,
+    *,
+    layer: str | Mapping[str, str] | None = None,
+    use_raw: bool | None = None,
+    threshold: Threshold | Mapping[str, Threshold] | None = None,
+    n_bins: int | None = None,
+    modality: str | None = None,
+    mask_var: Mask | None = None,
+    mask_obs: Mask | None = None,
+    key_added: str = "mi_ranking",
+    copy: bool = False,
+    each_class: bool = False,
+    trait_bins: int | None = None,
+    condition_on: Labels | None = None,
+    condition_bins: int | None = None,
+    tree: PathLike | None = None,
+    collapse: bool = False,
+    n_jobs: int | None = None,
+    max_memory: int | str | None = None,
+) -> AnnData | None:
+    """Rank every gene by the mutual information of its presence with a trait of the cells, and test it exactly.
+
+    Parameters
+    ----------
+    adata
+        Cells x genes: in memory, backed or lazy. Or a MuData.
+    {ranking}
+    {presence}
+    {bins}
+    {anndata}
+
+    Returns
+    -------
+    ``None``, or the copy. Sets:
+
+    ``adata.uns[key_added]``
+        The table, which :func:`mi_omics.get.ranking` reads, and the parameters and versions.
+    """
+    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    Destination(adata, key_added, copy)
+    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
+    with resources.limited(n_jobs, max_memory):
+        masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
+        classes = read_trait(masked.labels(trait), masked.whole.obs, trait_bins)
+        table, parameters = rank(masked.matrix, classes, masked.preparation(preparation), each_class, masked.whole)
+    adata = writable(adata, copy)
+    adata.uns[key_added] = record(parameters | masked.masks) | {"ranking": table}
+    return adata if copy else None
