@@ -72,7 +72,7 @@ def populations(settings: Settings) -> str:
     population = pd.read_csv(ROOT / "example_data" / "cohort_samples.tsv", sep="\t", index_col=0)["population"]
     rows = []
     for name, condition_on in (("plain", None), ("by population", population)):
-        distance = mio.network(cohort, top_k=None, fdr=0.05, condition_on=condition_on).edges["distance"]
+        distance = _significant(cohort, top_k=None, condition_on=condition_on)["distance"]
         rows.append([name, *(f"{n:,}" for n in (len(distance), distance.isna().sum(), (distance < 5_000).sum()))])
     return markdown(["network", "edges", "between chromosomes (unlinked)", "within 5 kb (linked)"], rows)
 

@@ -1,6 +1,8 @@
 """Trees, ancestry and collapsing, as a user reaches them."""
 
 import json
+import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
 from tests.oracles import dense
-from tests.simulators import pangenome, populations
+from tests.simulators import pangenome, populations, two_groups
 
 
 @pytest.fixture(scope="module")
@@ -146,3 +148,21 @@ def test_a_collapsed_node_is_as_near_as_its_nearest_member():
     assert distances(min_distance=1000).keys() == {("a", "c"), ("b", "c")}
     with pytest.raises(ValueError, match="`max_distance` would miss pairs"):
         distances(max_distance=100)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_cluster_gives_the_local_result_of_each_preparation(genomes):
+    distributed = pytest.importorskip("distributed")
+    matrix, newick, _ = genomes
+    X, group, strata, _ = two_groups(1, n=600, m=60, same=5, differ=5, odds=12)
+    calls = [
+        partial(mio.network, matrix, tree=newick, sign="negative", top_k=2),
+        partial(mio.network, matrix, tree="infer", collapse=True, sign="positive", fdr=0.2),
+        partial(mio.compare, X, group, condition_on=strata),
+    ]
+    options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as workers, distributed.Client(workers, set_as_default=False) as client:
+        for call in calls:
+            with warnings.catch_warnings(action="ignore"):  # of depth
+                assert_frame_equal(call(client=client).edges, local := call().edges, check_exact=True)
+            assert len(local) > 2
