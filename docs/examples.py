@@ -3,8 +3,8 @@
 A ``python`` or ``bash`` block is run, and a ``py`` or ``sh`` block is not. A ``text`` block right after it
 is its output. An image right after it is its figure, or the file of that name which it wrote.
 
-Each block runs alone, in a fresh folder that holds ``example_data``. Its only names are those of the page's Python block
-marked ``<!-- set-up -->``, if there is one. PBMC 3k is read from ``MI_OMICS_TEST_DATA`` if that is set.
+Each block runs alone, in a fresh folder that holds ``example_data``. Its only names are those of any Python block
+marked ``<!-- set-up -->`` on its page. PBMC 3k is read from ``MI_OMICS_TEST_DATA`` if that is set.
 """
 
 import ast

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ._adapters.expression.presence import in_memory
 from ._matrix.blocks import is_sparse
-from ._network.network import Network, load_network, tables_of
+from ._network.network import Network, load_network, summary_of, tables_of
+from ._network.views.summary import module_table
 from ._results.slots import load_nodes, result_key, warn_if_cells_changed
 from ._utils.checks import check_whole
 from ._utils.docstrings import documented
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
     from ._utils.types import Sparse
 
-__all__ = ["edges", "graph", "partners", "ranking"]
+__all__ = ["edges", "graph", "modules", "network", "partners", "ranking", "summary"]
 
 
 @documented
@@ -53,6 +54,64 @@ def graph(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str
     {symbols}
     """
     return _labelled(_network(adata, key), gene_symbols).to_networkx()
+
+
+@documented
+def modules(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str | None = None) -> pd.DataFrame:
+    """A row for each module, the largest first.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`mi_omics.tl.modules` has run, or a Network with modules.
+    key
+        Which network, if there are several.
+    {symbols}
+
+    Returns
+    -------
+    Its ``size`` in features, the ``n_edges`` within it and their ``mean_mi``, and its ``hubs``: the eight
+    features with the most MI in those edges, which are the positive ones that the modules were found from.
+    """
+    return module_table(tables_of(_labelled(_network(adata, key), gene_symbols)))
+
+
+@documented
+def network(adata: AnnData, *, key: str | None = None, gene_symbols: str | None = None) -> Network:
+    """The stored network as a :class:`~mi_omics.Network`, which can be written, for example as a report.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`mi_omics.tl.network` has run.
+    key
+        Which network, if there are several.
+    {symbols}
+    """
+    from .tl._stored import stored_data
+
+    key = result_key(adata, key, needs_edges=True)
+    stored, data = _network(adata, key), stored_data(adata, key)
+    labelled = _labelled(stored, gene_symbols)
+    if data is not None:
+        names = dict(zip(stored.nodes.index, labelled.nodes.index, strict=True))
+        data.matrix.var = data.matrix.var.rename(index=names)
+    return replace(labelled, _data=data)
+
+
+@documented
+def summary(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str | None = None) -> str:
+    """How many edges are significant, the strongest of them, and perhaps a next step.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`mi_omics.tl.network` has run, or a Network.
+    key
+        Which network, if there are several.
+    {symbols}
+    """
+    return "\n".join(summary_of(_labelled(_network(adata, key), gene_symbols)))
 
 
 @documented

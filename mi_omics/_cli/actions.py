@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._engine.options import Engine, Selection
-from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS, TABLE_FORMATS
+from .._io.formats import EDGE_OUTPUTS, MATRIX_FORMATS, TABLE_FORMATS
 from .._io.outputs import Outputs, guarding_inputs
 from .._network.options import Preparation, Refinement
 from .._utils import resources
@@ -106,7 +106,7 @@ def merge(arguments: Mapping[str, Any]) -> None:
 def _formats(arguments: Mapping[str, Any]) -> Sequence[str] | None:
     if arguments["shard"]:
         return None
-    return TABLE_FORMATS if arguments["trait"] else MATRIX_FORMATS if arguments["matrix"] else NETWORK_FORMATS
+    return TABLE_FORMATS if arguments["trait"] else MATRIX_FORMATS if arguments["matrix"] else EDGE_OUTPUTS
 
 
 def _preparation(arguments: Mapping[str, Any]) -> Preparation:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._io.formats import NETWORK_FORMATS, PICTURE_FORMATS, STDOUT, TABLE_FORMATS, output_format
+from .._io.formats import EDGE_OUTPUTS, PICTURE_FORMATS, REPORT_FORMATS, STDOUT, TABLE_FORMATS, output_format
 from .._io.outputs import Outputs, check_writable, is_stream
 from .._utils.checks import check_number
 from .._utils.messages import log, warn
-from .reporting import counted
+from .reporting import as_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,20 +35,24 @@ class Destinations:
     plot_kind: str | None = None
     save_tree: str | None = None
     save_strata: str | None = None
+    module_fdr: float | None = None
+    report: str | None = None
 
-    def check(self, inputs: Sequence[str | None], formats: Sequence[str] | None = NETWORK_FORMATS) -> None:
+    def check(self, inputs: Sequence[str | None], formats: Sequence[str] | None = EDGE_OUTPUTS) -> None:
         """``formats`` is None for a binary file of any name."""
         check_number("resolution", self.resolution, 0, float("inf"))
-        if self.resolution is not None and not self.modules:
-            raise click.UsageError("--resolution has no effect without --modules.")
+        check_number("module_fdr", self.module_fdr, 0, 1)
+        for flag, value in (("--resolution", self.resolution), ("--module-fdr", self.module_fdr)):
+            if value is not None and not self.modules:
+                raise click.UsageError(f"{flag} has no effect without --modules.")
         if self.plot_kind and not self.plot:
             raise click.UsageError("--plot-kind has no effect without --plot FILE.")
         if formats is None and self.output == STDOUT:
             raise click.UsageError("This writes a binary file. Name it with -o.")
-        if formats is None and self.output.lower().endswith(NETWORK_FORMATS):
+        if formats is None and self.output.lower().endswith(EDGE_OUTPUTS):
             raise click.UsageError(f"{self.output} would not hold what its name says. End it in .shard or .mipack.")
         taken = [Path(path).resolve() for path in inputs if path]
-        tables = (self.nodes, TABLE_FORMATS), (self.save_strata, TABLE_FORMATS)
+        tables = (self.nodes, TABLE_FORMATS), (self.save_strata, TABLE_FORMATS), (self.report, REPORT_FORMATS)
         for path, allowed in ((self.output, formats), *tables, (self.plot, PICTURE_FORMATS), (self.save_tree, None)):
             if path and allowed:
                 output_format(path, allowed)
@@ -61,31 +65,36 @@ class Destinations:
                 taken.append(Path(path).resolve())
 
     def deliver(self, network: Network, copy_input: CopyInput | None = None) -> None:
-        from .._network.network import tables_of
+        from .._network.network import summary_of, tables_of, write_report_of
+        from .._network.views.summary import LEVEL
         from .._results.writers import write_network, write_nodes
 
-        constant = int((network.nodes["entropy"] == 0).sum())
-        unlinkable = f" Constant features, which have no MI: {constant:,}." if constant else ""
-        log.info("Examined %s pairs.%s", f"{network.parameters['n_pairs_examined']:,}", unlinkable)
-        if network.parameters.get("qvalues_are_bounds"):
-            log.info(
-                "Over %s pairs pass, so the q-values are upper bounds.", f"{network.parameters['n_significant']:,}"
-            )
-        if dropped := counted(network.left_out):
-            log.info("Dropped: %s.", dropped)
+        for line in summary_of(network):
+            log.info("%s", line)
         if self.modules:
-            modules = network.find_modules(resolution=1.0 if self.resolution is None else self.resolution)
-            log.info("Found %s modules.", f"{len(modules.cat.categories):,}")
+            level = LEVEL if self.module_fdr is None else self.module_fdr
+            modules = network.find_modules(resolution=1.0 if self.resolution is None else self.resolution, fdr=level)
+            log.info(
+                "Found %s modules, from the positive edges with q <= %g.", f"{len(modules.cat.categories):,}", level
+            )
         with Outputs() as outputs:
             if self.plot:
                 self._draw(self.plot_kind or _suitable_plot(network), network, self.plot, outputs)
             if self.nodes:
                 write_nodes(tables_of(network), self.nodes, outputs)
             self._save_preparation(network, outputs)
-            write_network(tables_of(network), self.output, outputs, copy_input)
+            is_report = output_format(self.output, EDGE_OUTPUTS) in REPORT_FORMATS
+            for path in filter(None, [self.report, self.output if is_report else None]):
+                run = click.get_current_context().meta
+                write_report_of(network, outputs.stage(path), run.get("warnings", ()), run.get("command"), as_flags)
+            if not is_report:
+                write_network(tables_of(network), self.output, outputs, copy_input)
         extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}
+        extras["a report"] = self.report
         others = "".join(f", {what} to {path}" for what, path in extras.items() if path)
-        log.info("Wrote %s edges to %s%s.", f"{len(network.edges):,}", self.output_name, others)
+        log.info(
+            "Wrote %s to %s%s.", "a report" if is_report else f"{len(network.edges):,} edges", self.output_name, others
+        )
 
     def deliver_ranking(self, table: pd.DataFrame, parameters: Parameters) -> None:
         from .._io.frames import write_table
@@ -130,7 +139,9 @@ class Destinations:
             warn(f"{path} is blank. {error}")
             plt.figure(figsize=(4, 1)).text(0.5, 0.5, "Nothing to plot", ha="center", va="center")
         try:
-            plt.savefig(outputs.stage(path), format=output_format(path, PICTURE_FORMATS)[1:], dpi=150)
+            plt.savefig(
+                outputs.stage(path), format=output_format(path, PICTURE_FORMATS)[1:], dpi=150, bbox_inches="tight"
+            )
         finally:
             plt.close()
 
@@ -138,4 +149,7 @@ class Destinations:
 def _suitable_plot(network: Network) -> str:
     if "compare" in network.parameters:
         return "compare"
-    return "linkage" if "distance" in network.edges and network.edges["distance"].notna().any() else "network"
+    is_local = "tree" not in network.parameters and network.parameters.get("min_distance", 0) <= 1
+    return (
+        "linkage" if is_local and "distance" in network.edges and network.edges["distance"].notna().any() else "network"
+    )

@@ -1,7 +1,10 @@
 """The ``mi-omics`` command. Importing it loads click alone."""
 
 import gc
+import inspect
 import os
+import shlex
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -13,6 +16,13 @@ from . import options
 from .inputs import KINDS
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
+_DISTANCES, _TREES = ("min_distance", "max_distance"), ("tree", "save_tree")
+_UNLISTED = {
+    "expression": (*_DISTANCES, *_TREES),
+    "text": (*_DISTANCES, *_TREES, "min_overlap"),
+    "table": _DISTANCES,
+    "maf": (*_DISTANCES, *_TREES),
+}
 
 
 class _InOrder(click.Group):
@@ -20,6 +30,10 @@ class _InOrder(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta.setdefault("command", shlex.join(["mi-omics", *args]))  # for the report
+        return super().parse_args(ctx, args)
 
 
 class _Pack(_InOrder):
@@ -41,18 +55,26 @@ class _Pack(_InOrder):
         return super().parse_args(ctx, args)
 
 
-@click.group("mi-omics", cls=_InOrder, context_settings=_SETTINGS)
+def _example(command: str) -> str:
+    return f"\b\nExample:\n  {command}"
+
+
+@click.group(
+    "mi-omics",
+    cls=_InOrder,
+    context_settings=_SETTINGS,
+    epilog=_example("mi-omics expression cells.h5ad --condition-on depth --fdr 0.05 -o report.html"),
+)
 @click.version_option(__version__, prog_name="mi-omics", message="%(prog)s %(version)s")
 def cli() -> None:
-    """Exact mutual information between all pairs of features, as a tested network.
-
-    \b
-    Example:
-      mi-omics vcf cohort.vcf.gz -o edges.tsv
-    """
+    """Find the genes, variants or words that occur together or exclude each other, by exact mutual information."""
 
 
-@click.group(cls=_Pack, subcommand_metavar="[KIND] INPUT... -o FILE.mipack")
+@click.group(
+    cls=_Pack,
+    subcommand_metavar="[KIND] INPUT... -o FILE.mipack",
+    epilog=_example("mi-omics pack cohort.vcf.gz --min-count 5 -o cohort.mipack"),
+)
 def pack() -> None:
     """Parse an input once, into a packed file.
 
@@ -67,16 +89,30 @@ def _run(action: str, *leading: str, **arguments: Any) -> None:
         from .._utils import resources
         from . import actions
 
+        _remember_warnings()
         with resources.limited(arguments["n_jobs"], arguments["max_memory"]):
             getattr(actions, action)(*leading, arguments)
 
 
+def _remember_warnings() -> None:
+    """For the report. ``reporting`` restores the hook."""
+    said, show = click.get_current_context().meta.setdefault("warnings", []), warnings.showwarning
+
+    def remember(message: Warning | str, *where: Any, **more: Any) -> None:
+        said.append(str(message))
+        show(message, *where, **more)
+
+    warnings.showwarning = remember
+
+
 def _command(
-    name: str, text: str | None, callback: Callable[..., None], sections: Mapping[str, list[click.Parameter]]
+    name: str, text: str, example: str, callback: Callable[..., None], sections: Mapping[str, list[click.Parameter]]
 ) -> click.Command:
     parameters = [parameter for section in sections.values() for parameter in section]
-    command = options.Grouped(name, callback=callback, params=parameters, help=text, no_args_is_help=True)
-    command.sections = dict(sections)
+    command = options.Grouped(
+        name, callback=callback, params=parameters, help=text, epilog=_example(example), no_args_is_help=True
+    )
+    command.sections, command.unlisted = dict(sections), _UNLISTED.get(name, ())
     return command
 
 
@@ -85,22 +121,26 @@ def _assemble() -> None:
         ["-o", "--output"], type=options.FILE, required=True, help="The packed file, such as data.mipack."
     )
     for name, kind in KINDS.items():
+        text, example = (part.strip() for part in inspect.cleandoc(kind.help or "").partition("\b\nExample:")[::2])
         reading = {"Input": kind.params + options.SAMPLES}
         rest = {
             "Pairs": options.PAIRS,
-            "Output": options.OUTPUT + options.INSTEAD,
+            "Output": options.OUTPUT,
+            "In place of a network": options.INSTEAD,
             "Running": options.ENGINE + options.RUNNING,
         }
-        cli.add_command(_command(name, kind.help, partial(_run, "analyse", name), reading | rest))
+        cli.add_command(_command(name, text, example, partial(_run, "analyse", name), reading | rest))
         if name != "packed":
             rest = {"Output": [packed_file], "Running": options.RUNNING}
-            pack.add_command(_command(name, kind.get_short_help_str(100), partial(_run, "pack", name), reading | rest))
+            example = " ".join(["mi-omics pack", *example.split()[1:3], "-o data.mipack"])
+            pack.add_command(
+                _command(name, text.partition("\n")[0], example, partial(_run, "pack", name), reading | rest)
+            )
     cli.add_command(pack)
     shards: click.Parameter = click.Argument(["inputs"], nargs=-1, required=True, metavar="SHARD...")
     sections = {"Input": [shards], "Output": options.OUTPUT, "Running": options.RUNNING}
-    cli.add_command(
-        _command("merge", "Join the files of --shard into the unsharded result.", partial(_run, "merge"), sections)
-    )
+    text, example = "Join the files of --shard into one result.", "mi-omics merge 1.shard 2.shard -o edges.tsv"
+    cli.add_command(_command("merge", text, example, partial(_run, "merge"), sections))
 
 
 _assemble()

@@ -1,7 +1,7 @@
 """The options that several commands share, each defined once. Their names are those of the Python arguments."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
@@ -11,16 +11,19 @@ FILE = click.Path(dir_okay=False)
 
 
 class Grouped(click.Command):
-    """A command that lists its options under the headings in ``sections``."""
+    """A command that lists its options under the headings in ``sections``. Those named in ``unlisted`` only work."""
 
     sections: dict[str, list[click.Parameter]]
+    unlisted: Collection[str] = ()
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, parameters in self.sections.items():
             if rows := [
                 row
                 for parameter in parameters
-                if isinstance(parameter, Option) and (row := parameter.get_help_record(ctx))
+                if isinstance(parameter, Option)
+                and parameter.name not in self.unlisted
+                and (row := parameter.get_help_record(ctx))
             ]:
                 with formatter.section(heading):
                     formatter.write_dl(rows)
@@ -56,15 +59,23 @@ def _bases(text: str) -> int:
 _BASES = converting(_bases, "a distance such as 5000, 50kb or 1Mb")
 
 SAMPLES: list[click.Parameter] = [
-    Option(["--metadata"], type=FILE, help="A sample sheet, matched by sample name, with columns for --condition-on."),
+    Option(
+        ["--metadata"], type=FILE, help="A table of the samples, with columns for --condition-on, --compare or --trait."
+    ),
     Option(["--charset"], metavar="NAME", help="The character set of files that are not Unicode, such as cp1251."),
 ]
 
 PAIRS: list[click.Parameter] = [
     Option(["--top-k"], type=int, metavar="K", help="Keep each feature's K best partners.  [default: 20]"),
-    Option(["--all", "every_pair"], is_flag=True, help="Keep every pair with some MI, not the best K."),
-    Option(["--min-mi"], type=float, metavar="BITS", help="Keep pairs with at least this MI."),
-    Option(["--query"], multiple=True, metavar="NAME", help="Score only this feature against all. Repeatable."),
+    Option(
+        ["--all", "every_pair"],
+        is_flag=True,
+        help="Keep every pair that passes the other options, not only the best K.",
+    ),
+    Option(
+        ["--min-mi"], type=float, metavar="BITS", help="Keep pairs with at least this much mutual information (MI)."
+    ),
+    Option(["--query"], multiple=True, metavar="NAME", help="Look only for the partners of this feature. Repeatable."),
     Option(["--sign"], type=Choice(["positive", "negative"]), help="Keep co-occurring or exclusive pairs only."),
     Option(
         ["--min-distance"],
@@ -75,16 +86,27 @@ PAIRS: list[click.Parameter] = [
     Option(
         ["--max-distance"], metavar="BASES", callback=_BASES, help="Keep variants at most this far apart; far quicker."
     ),
-    Option(["--min-overlap"], type=int, metavar="N", help="Need N samples observed for both.  [default: 20, or half]"),
+    Option(
+        ["--min-overlap"],
+        type=int,
+        metavar="N",
+        help="Skip pairs that are both observed in fewer than N samples.  [default: 20, or half of the samples]",
+    ),
     Option(
         ["--condition-on"],
         multiple=True,
         metavar="COLUMN",
         callback=comma_separated,
-        help="Compute MI within the strata of this column, or of 'depth', a sample's number of features. "
-        "COLUMN:labels or COLUMN:bins forces how numbers are read. Repeatable.",
+        help="Remove a confounder, by comparing only samples that are alike in this column. Two need no column: "
+        "'depth', a sample's number of features, and 'ancestry', which is found from the data. "
+        "COLUMN:labels or COLUMN:bins says how to read numbers. Repeatable.",
     ),
-    Option(["--condition-bins"], type=int, metavar="N", help="Bins for a numeric column.  [default: by sample count]"),
+    Option(
+        ["--condition-bins"],
+        type=int,
+        metavar="N",
+        help="Cut a column of numbers into N bins.  [default: more for more samples]",
+    ),
     Option(
         ["--drop-unlabelled"],
         is_flag=True,
@@ -93,15 +115,27 @@ PAIRS: list[click.Parameter] = [
     Option(
         ["--tree"],
         metavar="FILE|infer",
-        help="Compare gains and losses along this Newick tree of the samples, or along one built from the data.",
+        help="For related isolates: link features that are gained and lost together on this Newick tree, or on one"
+        " inferred from the data.",
     ),
     Option(["--collapse"], is_flag=True, help="Make one node of features that are the same in every sample."),
-    Option(["--fdr"], type=float, metavar="Q", help="Keep edges with a q-value of at most Q."),
-    Option(["--prune"], type=Choice(["aracne"]), help="Drop the weakest edge of every triangle."),
     Option(
-        ["--prune-tolerance"], type=float, default=0.0, metavar="X", help="Spare it within this fraction of the next."
+        ["--fdr"],
+        type=float,
+        metavar="Q",
+        help="Test every pair, and keep those that are significant at this false discovery rate, such as 0.05.",
     ),
-    Option(["--clr"], is_flag=True, help="Add the CLR score against each feature's background."),
+    Option(
+        ["--prune"], type=Choice(["aracne"]), help="Drop the weakest edge of every triangle, as it may be indirect."
+    ),
+    Option(
+        ["--prune-tolerance"],
+        type=float,
+        default=0.0,
+        metavar="X",
+        help="With --prune: keep an edge that is nearly as strong as the second weakest; 0.1 means within 10%.",
+    ),
+    Option(["--clr"], is_flag=True, help="Add the CLR score, which discounts features that are linked to everything."),
 ]
 
 OUTPUT: list[click.Parameter] = [
@@ -109,18 +143,32 @@ OUTPUT: list[click.Parameter] = [
         ["-o", "--output"],
         type=click.Path(dir_okay=False, allow_dash=True),
         default="-",
-        help="The edges: .tsv, .csv (either .gz), .parquet, .graphml or .h5ad.  [default: TSV on standard output]",
+        help="The edges: .tsv, .csv (either .gz), .parquet, .graphml or .h5ad. Or a report: .html.  [default: TSV "
+        "on standard output]",
     ),
+    Option(["--report"], type=FILE, help="Also write a report to explore in a browser: .html."),
     Option(["--nodes"], type=FILE, help="Also write the table of features."),
     Option(["--save-tree"], type=FILE, help="Also write the tree that was used, as Newick."),
-    Option(["--save-strata"], type=FILE, help="Also write each sample's stratum."),
-    Option(["--modules"], is_flag=True, help="Find modules (Leiden), and add them to every output."),
+    Option(["--save-strata"], type=FILE, help="Also write the group in which --condition-on put each sample."),
+    Option(
+        ["--modules"],
+        is_flag=True,
+        help="Find modules, groups of features that occur together, and add them to every output.",
+    ),
     Option(["--resolution"], type=float, metavar="X", help="Higher gives smaller modules.  [default: 1]"),
+    Option(
+        ["--module-fdr"],
+        type=float,
+        metavar="Q",
+        help="Find modules from the edges with a q-value of at most Q; 1 uses all.  [default: 0.05]",
+    ),
     Option(["--plot"], type=FILE, help="Also draw a picture: .png, .pdf or .svg."),
     Option(
         ["--plot-kind"],
-        type=Choice(["network", "heatmap", "linkage"]),
-        help="[default: linkage for variants, otherwise network]",
+        type=Choice(["network", "heatmap", "presence", "linkage"]),
+        metavar="KIND",
+        help="network, heatmap, presence (features x samples; an oncoplot), or for variants linkage.  [default: to"
+        " suit the result]",
     ),
 ]
 
@@ -145,16 +193,18 @@ ENGINE: list[click.Parameter] = [
         ["--backend"],
         type=Choice(["auto", "numba", "numpy", "sparse", "torch"]),
         default="auto",
-        help="All give the same result.  [default: auto]",
+        help="What does the counting. All give the same result.  [default: auto]",
     ),
     Option(["--device"], metavar="NAME", help="For torch: cpu, cuda or mps."),
     Option(["--scheduler"], metavar="ADDRESS", help="Score the pairs on this Dask cluster."),
 ]
 
 RUNNING: list[click.Parameter] = [
-    Option(["-t", "--threads", "n_jobs"], type=int, metavar="N", help="[default: all CPUs that may be used]"),
+    Option(["-t", "--threads", "n_jobs"], type=int, metavar="N", help="How many CPUs to use.  [default: all]"),
     Option(
-        ["--max-memory"], metavar="SIZE", help="Such as 4GB, besides Python itself.  [default: 80% of what is free]"
+        ["--max-memory"],
+        metavar="SIZE",
+        help="The most memory to take, such as 4GB, besides Python itself.  [default: 80% of what is free]",
     ),
     Option(["-q", "--quiet"], is_flag=True, help="Show warnings and errors only."),
     Option(["-v", "--verbose"], is_flag=True, help="Also show the plan, and where an error arose."),

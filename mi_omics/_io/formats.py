@@ -9,6 +9,7 @@ TABLE_FORMATS = (".tsv", ".tsv.gz", ".csv", ".csv.gz", ".parquet")
 MATRIX_FORMATS = (*TABLE_FORMATS, ".h5ad")
 NETWORK_FORMATS = (*MATRIX_FORMATS, ".graphml")
 REPORT_FORMATS = (".html",)
+EDGE_OUTPUTS = (*NETWORK_FORMATS, *REPORT_FORMATS)
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
 

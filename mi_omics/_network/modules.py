@@ -36,7 +36,9 @@ def leiden_modules(
     check_whole("min_size", min_size, least=1)
     check_number("fdr", fdr, 0, 1)
     seed = int(rng if isinstance(rng, Integral) else np.random.default_rng(rng).integers(2**31))
-    positive = ((network.edges["phi"] > 0) & (network.edges["qvalue"] <= (1 if fdr is None else fdr))).to_numpy()
+    positive = (network.edges["phi"] > 0).to_numpy()
+    if fdr is not None and fdr < 1:
+        positive = positive & (network.edges["qvalue"].to_numpy() <= fdr)
     ends = np.column_stack(network.ends())[positive]
     linked, numbered = np.unique(ends, return_inverse=True)
     graph = igraph.Graph(n=len(linked), edges=numbered.reshape(-1, 2).tolist())

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._io.formats import NETWORK_FORMATS, REPORT_FORMATS, output_format
+from .._io.formats import EDGE_OUTPUTS, REPORT_FORMATS, output_format
 from .._io.outputs import Outputs, PathLike
 from .._results.slots import load_tables
 from .._results.tables import Data, NetworkTables
@@ -84,7 +84,7 @@ class Network:
         from .._results.writers import write_network
 
         with Outputs() as outputs:
-            if output_format(path, NETWORK_FORMATS + REPORT_FORMATS) in REPORT_FORMATS:
+            if output_format(path, EDGE_OUTPUTS) in REPORT_FORMATS:
                 write_report_of(self, outputs.stage(path))
             else:
                 write_network(tables_of(self), path, outputs)
@@ -101,7 +101,6 @@ def summary_of(network: Network) -> list[str]:
 def write_report_of(
     network: Network,
     path: Path,
-    *,
     warnings: Iterable[str] = (),
     command: str | None = None,
     spell: Callable[[str], str] = str,

@@ -181,5 +181,7 @@ def load_tables(adata: AnnData, key: str | None) -> NetworkTables:
         raise ValueError(f"The features were renamed after {key!r} was computed. Run mi_omics.tl.network(adata) again.")
     edges = edges.astype({"source": str, "target": str}).reset_index(drop=True)
     network = NetworkTables(edges, nodes, dict(adata.uns[key]["params"]), tree=adata.uns[key].get("tree"))
+    if "module" in nodes and (found := _entry(adata, adata.uns[key].get("modules_key", "")).get("params")):
+        network.parameters["modules"] = {name: value for name, value in found.items() if name != "key"}
     nodes["degree"] = np.bincount(np.concatenate(network.ends()), minlength=len(nodes))
     return network

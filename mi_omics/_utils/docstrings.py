@@ -79,7 +79,7 @@ fdr
 prune
     ``"aracne"`` drops the weakest edge of every triangle.
 prune_tolerance
-    Spare that edge if it is within this fraction of the next weakest.
+    Keep that edge if it is nearly as strong as the second weakest: 0.1 means within 10%.
 clr
     Add the CLR score. It takes a pass over all pairs.
 """,
@@ -140,8 +140,8 @@ client
 """,
     "variants": """
 encoding
-    What a feature says of a sample: ``"carrier"`` (has the allele), ``"homozygous"`` (has no other),
-    ``"dosage"`` (how many copies), or ``"haplotype"`` (each phased copy is a sample of its own).
+    When an allele counts as present: ``"carrier"`` (in any copy) or ``"homozygous"`` (in all). ``"dosage"``
+    counts its copies, and ``"haplotype"`` makes each phased copy a sample of its own.
 missing
     An unknown state is ``"missing"``, or counts as ``"absent"``.
 region
@@ -200,10 +200,16 @@ key
     Which result of an AnnData. By default the network, or else the MI matrix.
 gene_symbols
     A column of ``var`` by which genes are found and shown, in place of ``var_names``.
+""",
+    "figure": """
 ax
     Draw here, not in a new figure.
 show
     Show the figure. If false, return the Axes.
+figsize
+    The width and height of a new figure, in inches. By default they fit the content.
+save
+    Also write the figure to this ``.png``, ``.pdf`` or ``.svg`` file.
 """,
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import get
+from .._io.outputs import PathLike
 from .._network.network import Network, load_network
 from .._utils.checks import check_whole
 from .._utils.docstrings import documented
@@ -28,6 +29,8 @@ def compare(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
+    figsize: tuple[float, float] | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Draw the pairs that differ most between two groups, with their correlation in each.
 
@@ -36,6 +39,7 @@ def compare(
     {plotted}
     n
         The most pairs to draw.
+    {figure}
     """
     check_whole("n", n, least=1)
     if key is None and not isinstance(data, Network) and "mi_compare" in data.uns:
@@ -46,7 +50,7 @@ def compare(
     if edges.empty:
         raise ValueError("There is nothing to plot: no pair differs between the groups.")
     shown, rows = edges.iloc[:n], np.arange(min(n, len(edges)))
-    ax = _style.axes(ax, (7, 1.9 + 0.24 * len(shown)))
+    ax = _style.axes(ax, figsize or (7, 1.9 + 0.24 * len(shown)))
     ax.axvline(0, color="#bbbbbb", linewidth=0.8)
     for change, colour in _COLOURS.items():
         if (own := (shown["change"] == change).to_numpy()).any():
@@ -64,4 +68,4 @@ def compare(
     legend = ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     for text in legend.get_texts():
         text.update(_style.literal(9))
-    return _style.finish(ax, show, None)
+    return _style.finish(ax, show, save)

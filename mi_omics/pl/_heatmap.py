@@ -48,6 +48,7 @@ def heatmap(
         The features to draw.
     n
         Without ``names``: how many to take from the strongest pairs.
+    {figure}
     """
     result = Result(data, key, gene_symbols)
     features, labels = result.named_or_best(names, n)
@@ -74,6 +75,6 @@ def heatmap(
     label = f"bits (red: {positive}; blue: {negative})" if is_signed else "bits"
     extend = "both" if (mi > reach).any() else "neither"
     ax.figure.colorbar(image, ax=ax, shrink=0.6, extend=extend).set_label(label, **_style.literal(8))
-    note = result.verdict + ("; grey: not kept" if len(pairs) < len(distances) else "")
+    note = result.verdict + ("; grey: unknown" if len(pairs) < len(distances) else "")
     _style.title(ax, f"{mi_name(result.parameters)}, among {len(text)} features", note)
     return _style.finish(ax, show, save)

@@ -52,6 +52,7 @@ def linkage(
     {plotted}
     region
         Such as ``"chr2"`` or ``"chr2:1000-2000"``. By default, the chromosome with the most variants.
+    {figure}
     """
     result = Result(data, key)
     if not {"chrom", "pos"} <= set(result.nodes.columns):
@@ -67,6 +68,7 @@ def linkage(
         rows = rows[np.argsort(pos[rows], kind="stable")]
         if whole is not None and (job := result.job(take(whole, features=rows))):
             mi, note = job.full_matrix(), "all pairs of"
+            np.fill_diagonal(mi, 0)  # or a lone variant would look like a block
         else:
             mi, note = np.full((len(rows), len(rows)), np.nan, np.float32), "only the kept pairs (grey: others) of"
             i, j = (pd.Index(rows).get_indexer(end) for end in (result.source, result.target))
@@ -87,6 +89,7 @@ def linkage(
     ax.figure.colorbar(mesh, ax=ax, label="bits, the most in each cell")
     count = f"{len(rows):,}" if len(rows) == n_inside else f"the {len(rows):,} commonest of {n_inside:,}"
     gaps = "; grey: no variant near" if whole is not None and np.isnan(cells).any() else ""
+    gaps += "" if result.significant.any() else "; no edge is significant"
     _style.title(ax, f"{mi_name(result.parameters)} along chromosome {chrom}", f"{note} {count} variants{gaps}")
     return _style.finish(ax, show, save)
 

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.typing import ColorType
+from matplotlib.typing import ColorType, LineStyleType
 
 from .._network.views.sketch import full_scale, layout
 from .._network.views.summary import mi_name, sign_names
@@ -59,6 +59,7 @@ def network(
         The features to draw.
     n
         Without ``names``: how many to take from the strongest significant edges.
+    {figure}
     """
     result = Result(data, key, gene_symbols)
     features, labels = result.named_or_best(names, n)
@@ -104,7 +105,7 @@ def _line_width(strength: Array | float) -> Array | float:
 
 def _edge_keys(links: pd.DataFrame, parameters: Parameters) -> list[Artist]:
     def line(
-        label: str, colour: str = _style.UNSIGNED, width: float = 2, style: str = "-", alpha: float = 0.7
+        label: str, colour: str = _style.UNSIGNED, width: float = 2, style: LineStyleType = "-", alpha: float = 0.7
     ) -> Artist:
         return Line2D([], [], color=colour, linewidth=width, linestyle=style, alpha=alpha, label=label)
 

@@ -44,6 +44,7 @@ def partners(
         The feature.
     n
         The most partners to draw.
+    {figure}
     """
     found = get.partners(data, name, n, key=key, gene_symbols=gene_symbols)
     if found.empty:

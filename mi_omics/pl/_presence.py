@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from .._matrix.bits import MISSING
 from .._matrix.matrix import bits_of
@@ -61,6 +62,7 @@ def presence(
         A column of ``obs`` by which the samples are grouped.
     n
         Without ``names``: how many to take from the module, or else from the strongest significant edges.
+    {figure}
     """
     result = Result(data, key, gene_symbols)
     if module is not None:
@@ -93,6 +95,7 @@ def presence(
     ax.spines[:].set_visible(False)
     if groupby is None:
         ax.set_xlabel("Samples")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     else:
         _mark_groups(ax, groups)
     kinds = ["present"] if len(states) == 1 else [f"state {k + 1}" for k in range(len(states))]

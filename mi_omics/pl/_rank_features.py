@@ -10,16 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .. import get
+from .._io.outputs import PathLike
 from .._utils.checks import check_whole
+from .._utils.docstrings import documented
 from . import _style
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-_FAINT = 0.25
 _DIRECTIONS = {"positive": "more often present", "negative": "less often present"}
 
 
+@documented
 def rank_features(
     data: AnnData | pd.DataFrame,
     n: int = 30,
@@ -28,6 +30,8 @@ def rank_features(
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool = True,
+    figsize: tuple[float, float] | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Draw the MI of the best features with a trait, coloured by direction and faint where not significant.
 
@@ -41,10 +45,7 @@ def rank_features(
         Which ranking of an AnnData.
     gene_symbols
         A column of ``var`` by which genes are shown, in place of ``var_names``.
-    ax
-        Draw here, not in a new figure.
-    show
-        Show the figure. If false, return the Axes.
+    {figure}
     """
     check_whole("n", n, least=1)
     table = data if isinstance(data, pd.DataFrame) else get.ranking(data, key=key, gene_symbols=gene_symbols)
@@ -55,9 +56,9 @@ def rank_features(
     shown = table.groupby("class", sort=False).head(max(n // n_classes, 1)) if by_class else table.iloc[:n]
     rows = np.arange(len(shown)) + 0.6 * pd.factorize(shown["class"])[0] * by_class
     is_significant = (shown["qvalue"] <= 0.05).to_numpy()
-    ax = _style.axes(ax, (6.5, 1.6 + 0.2 * (rows[-1] + 1)))
+    ax = _style.axes(ax, figsize or (6.5, 1.6 + 0.2 * (rows[-1] + 1)))
     bars = zip(shown["phi"], is_significant, strict=True)
-    ax.barh(rows, shown["mi"], color=[(_style.sign_colour(phi), 1 if sure else _FAINT) for phi, sure in bars])
+    ax.barh(rows, shown["mi"], color=[(_style.sign_colour(phi), 1 if sure else _style.FAINT) for phi, sure in bars])
     ax.set_yticks(rows, _style.labels(shown["feature"]), **_style.literal(9))
     ax.set_ylim(rows[-1] + 0.6, -0.6)
     if n_classes > 1:
@@ -74,6 +75,6 @@ def rank_features(
         for colour, (direction, label) in zip((_style.POSITIVE, _style.NEGATIVE), _DIRECTIONS.items(), strict=True)
         if (shown["direction"] == direction).any()
     ]
-    keys += [] if is_significant.all() else [Patch(color=_style.UNSIGNED, alpha=_FAINT, label="q > 0.05")]
+    keys += [] if is_significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="q > 0.05")]
     ax.legend(handles=keys, frameon=False, ncols=3, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 0.99))
-    return _style.finish(ax, show, None)
+    return _style.finish(ax, show, save)

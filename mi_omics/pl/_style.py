@@ -60,7 +60,12 @@ def axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
 def title(ax: Axes, text: str, note: str = "") -> None:
     ax.set_title(text, pad=18 if note else 6, **literal(11))
     if note:
-        where = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center", "va": "bottom"}
+        where: dict[str, Any] = {
+            "xycoords": "axes fraction",
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "bottom",
+        }
         ax.annotate(note, (0.5, 1), (0, 4), color="#555555", **where, **literal(8))
 
 

@@ -21,7 +21,14 @@ def test_the_main_job(cli, example_data, tmp_path):
     expected = mio.network(mio.read_vcf(example_data / "cohort.vcf.gz", min_count=5)).edges
     assert_frame_equal(table((tmp_path / "e.tsv").read_text()), expected, check_exact=True, check_dtype=False)
     assert (result.exit_code, result.stdout) == (0, "")
-    assert [line.split()[0] for line in result.stderr.splitlines()] == ["Read", "Left", "Warning:", "Examined", "Wrote"]
+    assert [line.split()[0] for line in result.stderr.splitlines() if line[0] != " "] == [
+        "Read",
+        "Left",
+        "Warning:",
+        "Examined",
+        "Significant",
+        "Wrote",
+    ]
     assert "variants below the minimum count" in result.stderr
 
 
@@ -78,7 +85,7 @@ def test_modules_nodes_and_a_plot(cli, example_data, tmp_path, kind):
     result = cli("text", example_data / "notes.csv", "--condition-on", "depth", "--fdr", 0.01, "--modules", *outputs)
     modules = pd.read_csv(tmp_path / "n.csv", index_col="name")["module"]
     assert modules["olive"] == modules["garlic"] != modules["galaxy"] == modules["hole"]
-    assert table(result.stdout).columns[-2:].tolist() == ["source_module", "target_module"]
+    assert table(result.stdout).columns[-3:].tolist() == ["source_module", "target_module", "odds_ratio"]
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 

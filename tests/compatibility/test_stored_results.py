@@ -61,7 +61,8 @@ def test_slots_open_and_plot(release):
 @pytest.mark.parametrize("ending", EDGE_FORMATS)
 def test_edge_files_hold_what_is_written_today(release, ending, cli, example_data, tmp_path):
     path = tmp_path / f"edges.{ending}"
-    assert cli("table", example_data / "pangenome.Rtab", "--top-k", 1, "--modules", "-o", path).exit_code == 0
+    as_then = ["--top-k", 1, "--modules", "--module-fdr", 1]
+    assert cli("table", example_data / "pangenome.Rtab", *as_then, "-o", path).exit_code == 0
     now, then = read_edges(path), read_edges(release / path.name)
     assert_same_edges(now[then.columns] if ending == "graphml" else now, then)
     if (record := release / f"{path.name}.json").exists():

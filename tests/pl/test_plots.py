@@ -84,7 +84,9 @@ def test_linkage_is_from_all_pairs_whichever_were_kept(clustered, options):
     network = mio.network(mio.BinaryMatrix(frame, var=var), top_k=1, **options)
     cells = mio.pl.linkage(network, "chr2", show=False).collections[0].get_array().filled(np.nan)
     bins = np.minimum(np.arange(60) * 1000 * len(cells) // 59_001, len(cells) - 1)
-    np.testing.assert_allclose(cells[np.ix_(bins, bins)], definition_mi(1.0 * frame.to_numpy()), atol=1e-6)
+    np.testing.assert_allclose(
+        cells[np.ix_(bins, bins)], definition_mi(1.0 * frame.to_numpy()) * (1 - np.eye(60)), atol=1e-6
+    )
     assert not np.isnan(cells).any()
     with pytest.raises(ValueError, match="needs variants"):
         mio.pl.linkage(clustered)

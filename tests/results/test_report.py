@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,7 +127,7 @@ def test_a_tree_has_tables_of_branches_and_of_samples(opened, frame):
 
 
 def test_a_network_without_edges(opened, frame):
-    assert "none of 0 edges" in opened(mio.network(frame.iloc[:, 8:], fdr=1e-9)).inner_text("#summary")
+    assert "5%: none." in opened(mio.network(frame.iloc[:, 8:], fdr=1e-9)).inner_text("#summary")
 
 
 def test_a_million_edges_give_a_stated_subset_under_ten_megabytes(tmp_path):
@@ -137,3 +138,15 @@ def test_a_million_edges_give_a_stated_subset_under_ten_megabytes(tmp_path):
     assert found["totals"]["edges"] == len(network.edges) > 1_000_000
     assert len(found["edges"]["mi"]) > 1000
     assert (tmp_path / "report.html").stat().st_size < 10e6
+
+
+def test_a_comparison_has_a_table_for_each_group_and_is_never_recomputed(opened, frame):
+    frame.iloc[150:, 0] = frame.iloc[150:, 9].to_numpy()
+    network = mio.compare(frame, np.repeat(["before", "after"], 150), reference="before")
+    page = opened(network)
+    assert "lost in after" in page.inner_text("#summary")
+    page.click("#edges tbody tr")
+    assert [text.split(";")[0] for text in page.locator("#pair caption").all_text_contents()] == ["after", "before"]
+    drawn = mio.pl.heatmap(network, list(frame), show=False)
+    assert set(np.abs(drawn.images[0].get_array().compressed())) == set(network.edges["mi"])
+    plt.close(drawn.figure)

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 @INPUT
 @with_frequency_limits
 def packed(inputs: tuple[str], charset: str | None) -> BinaryMatrix:
-    """A file from 'mi-omics pack', whatever it was made of."""
+    """A file from 'mi-omics pack', whatever it was made of.
+
+    \b
+    Example:
+      mi-omics packed data.mipack --fdr 0.05 -o edges.tsv
+    """
     from ..._io.sources import opened
     from ..._results.archive import Archive, read_matrix
 

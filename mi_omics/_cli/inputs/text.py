@@ -61,7 +61,7 @@ def text(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 
     \b
     Example:
-      mi-omics text scopus.csv --text-column 'Author Keywords' --separator ';' -o edges.tsv
+      mi-omics text scopus.csv --text-column 'Author Keywords' --separator ';' --fdr 0.05 -o edges.tsv
     """
     from ..._adapters.text.documents import read_text
 

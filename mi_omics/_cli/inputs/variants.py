@@ -24,8 +24,10 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
                 "--encoding",
                 type=Choice(["carrier", "homozygous", "haplotype", "dosage"]),
                 default="carrier",
+                metavar="NAME",
                 show_default=True,
-                help="What a feature says of a sample.",
+                help="An allele is present in people with any copy (carrier) or with no other allele (homozygous)."
+                " haplotype makes each phased copy a sample, and dosage counts the copies.",
             ),
             MISSING,
             option("--region", multiple=True, metavar="CHR[:FROM-TO]", help="Keep what overlaps this. Repeatable."),
@@ -34,7 +36,12 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
             option("--min-freq", type=float, metavar="X", help="Keep variants present in at least this share."),
             option("--max-freq", type=float, metavar="X", help="Keep variants present in at most this share."),
             option("--max-missing", type=float, metavar="X", help="Keep variants missing in at most this share."),
-            option("--group-by", type=FILE, metavar="BED", help="One feature per name: any of its variants."),
+            option(
+                "--group-by",
+                type=FILE,
+                metavar="BED",
+                help="Make one feature of each named region, such as a gene: present if any of its variants is.",
+            ),
             option(
                 "--no-record",
                 type=_UNKNOWN,
@@ -69,6 +76,10 @@ def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
     """Variants in VCF or BCF files.
 
     Several files are one cohort, and - is standard input.
+
+    \b
+    Example:
+      mi-omics vcf cohort.vcf.gz --min-freq 0.05 --max-distance 100kb --fdr 0.05 -o edges.tsv
     """
     from ..._adapters.variants.vcf import read_vcf
 
@@ -78,9 +89,20 @@ def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 @click.command()
 @INPUTS
 @_variant_options
-@option("--counted-allele", type=Choice(["a1", "a2"]), default="a1", show_default=True, help="Which is the feature.")
+@option(
+    "--counted-allele",
+    type=Choice(["a1", "a2"]),
+    default="a1",
+    show_default=True,
+    help="The allele whose presence is counted.",
+)
 def plink(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
-    """Variants in PLINK's .bed or .pgen file sets."""
+    """Variants in PLINK's .bed or .pgen file sets.
+
+    \b
+    Example:
+      mi-omics plink cohort.bed --min-freq 0.05 --min-distance 1Mb --condition-on ancestry --fdr 0.05 -o edges.tsv
+    """
     from ..._adapters.variants.plink import read_plink
 
     return read_plink(inputs, **options)

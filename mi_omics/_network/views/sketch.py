@@ -106,7 +106,8 @@ class Sketch:
         if matrix is None or self.network.data is None or not self.can_score_pairs:
             return None
         strata = self.network.data.strata
-        return Job(matrix, Selection(), Engine(), None if strata is None else Strata(pd.factorize(strata)[0], {}))
+        selection = Selection(min_overlap=self.parameters.get("min_overlap"))
+        return Job(matrix, selection, Engine(), None if strata is None else Strata(pd.factorize(strata)[0], {}))
 
     def kept_pairs(self, features: Array) -> pd.DataFrame:
         """The edges among distinct features: their places ``i`` < ``j`` in it, their ``row``, and how they scored."""
@@ -127,13 +128,15 @@ class Sketch:
         rows = np.full((len(features), len(features)), -1)
         rows[kept["i"], kept["j"]] = kept["row"]
         pairs = pd.DataFrame({"i": i, "j": j, "mi": found["mi"], "phi": found["phi"], "row": rows[i, j]})
-        return pairs.assign(kept=pairs["row"] >= 0, significant=np.append(self.significant, False)[rows[i, j]])
+        pairs = pairs.assign(kept=pairs["row"] >= 0, significant=np.append(self.significant, False)[rows[i, j]])
+        overlap = found["n"] if "n" in found else found["n11"] + found["n10"] + found["n01"] + found["n00"]
+        return pairs[overlap >= self.parameters.get("min_overlap", 0)]
 
     def links(self, features: Array) -> pd.DataFrame:
         """What to draw, weakest first: all edges, and the pairs without which ``top_k`` would invent gaps."""
         pairs, options = self.all_pairs(features), self.parameters
         filters = {"prune", "query", "max_distance"} & options.keys() or options.get("min_distance", 0) > 1
-        filters = filters or np.size(options.get("modality")) == 2
+        filters = filters or np.size(options.get("modality", "")) == 2
         drawn, mi = pairs["kept"], pairs["mi"]
         if "top_k" in options and not filters and pairs["significant"].any():
             wanted = mi >= min(mi[pairs["significant"]].median(), _STRONG * full_scale(pairs))

@@ -39,28 +39,34 @@ def counted(counts: Mapping[str, int]) -> str:
 
 
 def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | None) -> list[str]:
-    """What was examined and found. A ``caution`` names its own fix, so no next step follows one."""
+    """What was examined and found. ``caution`` is the warning that the network gave, if any."""
     edges, parameters = network.edges, network.parameters
     constant = int((network.nodes["entropy"] == 0).sum())
     unlinkable = f" Constant features, which have no MI: {constant:,}." if constant else ""
     lines = [f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
     if parameters.get("qvalues_are_bounds"):
         lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
+    elif parameters.get("n_significant", 0) > len(edges):
+        lines.append(
+            f"{parameters['n_significant']:,} pairs pass `fdr`, of which `top_k` or other options keep {len(edges):,}."
+        )
     if dropped := counted(left_out):
         lines.append(f"Dropped: {dropped}.")
     found = edges[are_significant(edges)]
     verdict = f"Significant at a false discovery rate of 5%: {f'{len(found):,}' if len(found) else 'none'}"
-    lines.append(f"{verdict} of {len(edges):,} edges." + (" The strongest:" if len(found) else ""))
+    verdict += f" of {len(edges):,} edges." if len(edges) else "."
+    lines.append(verdict + (" The strongest:" if len(found) else ""))
     for edge in found.head(_SHOWN).to_dict("records"):
-        relation = sign_names(parameters)[edge["phi"] < 0] if edge["phi"] else "dependent"
+        relation = edge.get("change") and f"{edge['change']} in {parameters['group']}"
+        relation = relation or (sign_names(parameters)[edge["phi"] < 0] if edge["phi"] else "dependent")
         q = f"q = {edge['qvalue']:.1g}" if edge["qvalue"] else "q < 1e-300"
         lines.append(f"  {edge['source']} & {edge['target']}: {relation}, {edge['mi']:.3g} bits, {q}")
-    if not caution and (step := _next_step(network, found)):
+    if step := _next_step(network, found, caution):
         lines.append(f"Next: {step}")
     return lines
 
 
-def _next_step(network: NetworkTables, found: pd.DataFrame) -> str | None:
+def _next_step(network: NetworkTables, found: pd.DataFrame, caution: str | None) -> str | None:
     edges, parameters = network.edges, network.parameters
     counts = network.nodes.loc[network.nodes["entropy"] > 0, "count"]
     rare, strongest = int((counts < RARE).sum()), found.head(_STRONGEST)
@@ -69,6 +75,8 @@ def _next_step(network: NetworkTables, found: pd.DataFrame) -> str | None:
             f"{rare:,} of the {len(counts):,} features that vary are in fewer than {RARE} samples, which adds tests "
             f"and hardly any evidence. Filter them out with `min_count={RARE}`."
         )
+    if caution:  # it has named its own fix
+        return None
     if "nmi" in edges and not {"collapse", "max_distance", "compare", "tree"} & parameters.keys():
         identical = np.minimum(strongest["nmi"], strongest["phi"]) > 1 - 1e-9
         if identical.sum() >= max(10, len(identical) / 5):
@@ -89,7 +97,7 @@ def module_strengths(network: NetworkTables) -> pd.DataFrame:
         raise KeyError("This network has no modules yet. Run mi_omics.tl.modules(adata) or network.find_modules().")
     modules, (source, target) = network.nodes["module"].astype("category").array, network.ends()
     inside = (modules.codes[source] == modules.codes[target]) & (network.edges["phi"].to_numpy() > 0)
-    inside &= are_significant(network.edges)
+    inside &= ~(network.edges["qvalue"].to_numpy() > network.parameters.get("modules", {}).get("fdr", 1))
     ends, mi = np.r_[source[inside], target[inside]], np.tile(network.edges["mi"].to_numpy()[inside], 2)
     sums = {"degree": np.bincount(ends, None, len(modules)), "strength": np.bincount(ends, mi, len(modules))}
     table = pd.DataFrame({"row": np.arange(len(modules)), "module": modules, **sums}, network.nodes.index)
