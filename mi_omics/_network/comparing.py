@@ -35,7 +35,7 @@ def comparison_job(
             f"A comparison is of odds ratios, so it needs features with two states, but these have {matrix.n_states}. "
             "Read them as present or absent."
         )
-    matrix, whole, preparation = with_a_class(matrix, whole, preparation, groups)
+    matrix, whole, preparation = with_a_class(matrix, whole, preparation, groups, "in neither group of")
     side, (reference, group) = groups.codes[groups.codes >= 0], groups.labels
     sizes = np.bincount(side)
     if sizes.min() < _FEWEST_IN_GROUP:
@@ -65,15 +65,13 @@ def comparison_job(
 
 
 def with_a_class(
-    matrix: BinaryMatrix, whole: BinaryMatrix | None, preparation: Preparation, classes: Classes
+    matrix: BinaryMatrix, whole: BinaryMatrix | None, preparation: Preparation, classes: Classes, reason: str
 ) -> tuple[BinaryMatrix, BinaryMatrix, Preparation]:
     """The same without the samples that are in no class, which are counted in the log."""
     whole, kept = whole or matrix, np.flatnonzero(classes.codes >= 0)
     if len(kept) == len(classes.codes):
         return matrix, whole, preparation
-    log.info(
-        "Left out %s samples with no value of %r, or another.", f"{len(classes.codes) - len(kept):,}", classes.name
-    )
+    log.info("Left out %s samples %s %r.", f"{len(classes.codes) - len(kept):,}", reason, classes.name)
     labels = preparation.condition_on
     if labels is not None and column_names(labels, matrix.obs) is None:
         preparation = replace(preparation, condition_on=aligned_labels(labels, matrix.obs).array[kept])

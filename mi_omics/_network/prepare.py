@@ -11,6 +11,7 @@ from .._engine.job import Job, Strata
 from .._engine.options import SIGNS, Engine, Selection
 from .._engine.scorer import Scorer
 from .._matrix import genome
+from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
 from .._stats.difference import Difference
 from .._stats.exact.tester import Null
@@ -36,11 +37,18 @@ class NetworkJob(Job):
     """A job whose matrix was prepared for a network, and what its results need to speak of the input again.
 
     ``given`` is the input, and ``nodes`` the same after any ``collapse``. With a ``tree``, the job's own matrix has
-    the changes of those nodes on its branches.
+    the changes of those nodes on its branches, and ``tree_from`` may give other features to infer it from.
     """
 
     def __init__(
-        self, given: BinaryMatrix, preparation: Preparation, selection: Selection, engine: Engine, strata: Strata | None
+        self,
+        given: BinaryMatrix,
+        preparation: Preparation,
+        selection: Selection,
+        engine: Engine,
+        strata: Strata | None,
+        *,
+        tree_from: Bits | None = None,
     ) -> None:
         require_data(*given.shape)
         self.given = self.nodes = matrix = given
@@ -58,7 +66,7 @@ class NetworkJob(Job):
             matrix = self.nodes
         direction = SIGNS[selection.sign]
         if preparation.tree is not None:
-            changes = self._follow(preparation.tree)
+            changes = self._follow(preparation.tree, tree_from or bits_of(self.nodes))
             matrix = from_bits(changes.bits, var=matrix.var, reader=reader_options(matrix))
             strata = Strata(changes.strata, {"n_strata": int(changes.strata.max()) + 1})
             self._prepared["sign"], selection = selection.sign, replace(selection, sign="positive")
@@ -85,11 +93,11 @@ class NetworkJob(Job):
         log.info("Collapsed %s features into %s patterns.", f"{self.given.shape[1]:,}", f"{self.nodes.shape[1]:,}")
         return selection if self.given_query is None else replace(selection, query=collapsed.nodes[self.given_query])
 
-    def _follow(self, given: PathLike | Tree) -> Changes:
+    def _follow(self, given: PathLike | Tree, evidence: Bits) -> Changes:
         from .._stats.lineage.newick import to_newick
         from .._stats.lineage.option import INFER, tree_of_samples
 
-        tree, n_pruned = tree_of_samples(given, bits_of(self.nodes), self.nodes.obs.index)
+        tree, n_pruned = tree_of_samples(given, evidence, self.nodes.obs.index)
         self.tree, self.changes = to_newick(tree), find_changes(bits_of(self.nodes), tree)
         kind, n_branches = "inferred" if given == INFER else "given", self.changes.bits.n_samples
         self._prepared |= {"tree": kind, "n_tips_pruned": n_pruned, "n_branches": n_branches}

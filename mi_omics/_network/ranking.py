@@ -38,7 +38,7 @@ def rank(
     matrix: BinaryMatrix, trait: Classes, preparation: Preparation, each_class: bool, whole: BinaryMatrix | None = None
 ) -> Ranking:
     """If ``matrix`` has only some features of ``whole``, depth and ancestry come from them all."""
-    matrix, whole, preparation = with_a_class(matrix, whole, preparation, trait)
+    matrix, whole, preparation = with_a_class(matrix, whole, preparation, trait, "without a value of")
     codes, strata = trait.codes[trait.codes >= 0], sample_strata(whole, preparation)
     if preparation.collapse:
         matrix = collapse(matrix).matrix
@@ -47,13 +47,14 @@ def rank(
     joined = from_bits(
         Bits.concatenate([bits, Bits.from_codes(cuts, bits.n_states)]), obs=matrix.obs, reader=reader_options(matrix)
     )
-    if preparation.tree == "infer":  # from the features alone
-        from .._stats.lineage.option import tree_of_samples
-
-        preparation = replace(preparation, tree=tree_of_samples("infer", bits, matrix.obs.index)[0])
     # The trait is no part of depth, so its exclusions need no allowance.
     job = NetworkJob(
-        joined, replace(preparation, collapse=False), Selection(), Engine(), strata and strata._replace(least_odds=None)
+        joined,
+        replace(preparation, collapse=False),
+        Selection(),
+        Engine(),
+        strata and strata._replace(least_odds=None),
+        tree_from=bits,
     )
 
     source, cut = np.divmod(np.arange(n_features * len(labels)), len(labels))
@@ -64,6 +65,7 @@ def rank(
         logs = np.minimum(logs[source * len(labels) + cut] + np.log(len(labels)), 0)
     columns = measured(job.judge.measures, source, n_features + cut)
     if job.changes is not None:
+        columns["mi"] *= columns["n11"] > columns["expected"]  # fewer shared changes than by chance say nothing
         columns |= tree_columns(job.changes, joined, source, n_features + cut)
     elif not each_class and len(labels) > 1:
         columns["mi"] = class_information(bits, codes, job.sample_strata)

@@ -94,10 +94,15 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
             f"{alone:,} of {len(obs):,} samples are alone in their stratum, where they say nothing about any pair. "
             "Use fewer or coarser columns in `condition_on`."
         )
-    log.info("Made %s strata, from %s.", f"{numbers.max() + 1:,}", " and ".join(uses))
-    for name in measured:
-        if name != DEPTH and not forced.get(name) and not bins and is_whole(columns[name]):
+    sizes = np.bincount(numbers)
+    log.info("Made %s, from %s.", f"{len(sizes):,} strata" if len(sizes) > 1 else "one stratum", " and ".join(uses))
+    for name, column in columns.items():
+        if name in (DEPTH, ANCESTRY) or forced.get(name) or column.dtype.kind not in "iuf" or not is_whole(column):
+            continue
+        if name in measured and not bins:
             log.info("Few samples share a value of %r. If its numbers are names, condition on '%s:labels'.", name, name)
+        elif name not in measured and np.median(sizes[numbers]) < 2 * _SMALLEST_USEFUL:
+            log.info("Small strata cost power and time. If %r is a measurement, condition on '%s:bins'.", name, name)
     parameters = {
         "condition_on": names or ["(labels)"],
         "condition_bins": bins,

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .._utils.types import Labels
 
 REST = "rest"
+_NO_VALUE = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
 _DEFAULT_BINS = 4
 _COUNTS_AT_ONCE = 1 << 21
 
@@ -56,7 +57,7 @@ def read_trait(trait: Labels, obs: pd.DataFrame, bins: int | None) -> Classes:
             "samples rather than classes. Choose another, or if it is a measurement, give it as floats."
         )
     kind = "bins" if classes.are_bins else "classes"
-    log.info("The trait %r has %d %s: %s.", name, len(classes.labels), kind, listing(classes.labels))
+    log.info("The trait %r has %d %s: %s.", name, len(classes.labels), kind, listing(classes.labels, 15))
     return classes
 
 
@@ -121,7 +122,12 @@ def _column(given: Labels, obs: pd.DataFrame, option: str) -> tuple[str, pd.Seri
     name, reading = split_reading(given, obs.columns)
     if name not in obs.columns:
         raise KeyError(f"There is no column {name!r} of the samples; there are {listing(obs.columns, 30)}.")
-    return name, obs[name], reading
+    column = obs[name]
+    if reading != LABELS and (unknown := column.isin(_NO_VALUE)).any():
+        spelled = listing(column[unknown].unique())
+        log.info("In %r, %s was taken for no value. If it is a class, write '%s:labels'.", name, spelled, name)
+        column = column.mask(unknown)
+    return name, column, reading
 
 
 def _labelled(name: str, column: pd.Series) -> Classes:

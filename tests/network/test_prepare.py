@@ -160,7 +160,7 @@ def test_a_cluster_gives_the_local_result_of_each_preparation(genomes):
         partial(mio.network, matrix, tree="infer", collapse=True, sign="positive", fdr=0.2),
         partial(mio.compare, X, group, condition_on=strata),
     ]
-    options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as workers, distributed.Client(workers, set_as_default=False) as client:
         for call in calls:
             with warnings.catch_warnings(action="ignore"):  # of depth

@@ -81,10 +81,19 @@ def test_a_trait_that_merely_follows_a_tree_has_no_hit_and_one_that_a_gene_cause
     genes = mio.BinaryMatrix(np.delete(X, first, axis=1), obs=names)
     assert (mio.rank_features(genes, X[:, first])["qvalue"] <= 0.05).sum() > 50
     for tree in (newick, "infer"):
-        assert (mio.rank_features(genes, X[:, first], tree=tree)["qvalue"] > 0.05).all()
+        null = mio.rank_features(genes, X[:, first], tree=tree)
+        assert (null["qvalue"] > 0.05).all()
+        assert (null.query("n11 <= expected")["mi"] == 0).all()
+        assert null.attrs["params"]["tree"] == ("inferred" if tree == "infer" else "given")
         best = mio.rank_features(genes, ~X[:, second] ^ (rng.random(600) < 0.01), tree=tree, collapse=True).iloc[0]
         assert (best["feature"], best["direction"]) == (str(second - 1), "negative")
         assert best["qvalue"] < 0.05 > best["odds_ratio"]
+
+
+def test_na_in_a_column_is_no_value_unless_it_is_said_to_be_a_label():
+    matrix = mio.BinaryMatrix(np.eye(12), obs=pd.DataFrame({"site": ["EU", "NA", "AS"] * 4}))
+    assert mio.rank_features(matrix, "site").attrs["params"]["classes"] == ["AS", "EU"]
+    assert mio.rank_features(matrix, "site:labels").attrs["params"]["classes"] == ["AS", "EU", "NA"]
 
 
 @pytest.mark.parametrize(
