@@ -1,21 +1,22 @@
-"""Scan on a Dask cluster. A task is the same scan as a local one, over two blocks of features."""
+"""Scan on a Dask cluster, or a matrix that is not held here. A task is the same scan as any, over two blocks."""
 
 from __future__ import annotations
 
 import math
-from concurrent.futures import CancelledError
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._backends import get_backend
 from .._matrix.bits import Bits
 from .._matrix.genome import Window
+from .._matrix.remote import RemoteBits, Task, arranged
+from .._matrix.workers import sent_to
 from .._utils import resources
 from .._utils.arrays import Array
-from .._utils.messages import log, progress
-from .._utils.threads import spans
+from .._utils.messages import progress
 from .layout import Layout, Tile
 from .options import Engine
 from .plan import make_plan
@@ -24,20 +25,13 @@ from .scan import scan
 from .scorer import Scorer
 from .sinks import AnySink, Goal, Partial, Sink
 
-if TYPE_CHECKING:
-    from distributed import Future
-
-_BLOCK_BYTES = 128_000_000
 _BLOCK_FEATURES = 8192
 _TASKS_PER_THREAD = 8
-_ATTEMPTS = 5
 
 
-@dataclass(frozen=True)
-class _Block:
-    """Some features, as they are sent to a worker."""
+class _Labels(NamedTuple):
+    """What a task knows of a block's features besides their bits."""
 
-    bits: Bits
     features: Array
     places: Array | None
     rule_rows: list[Array]
@@ -57,13 +51,14 @@ class _Recipe:
     engine: Engine
 
 
-def scan_on_cluster(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
-    scorer, layout = sink.scorer, sink.layout
-    client, window = engine.client, layout.window
-    if client is None or not hasattr(client, "scatter"):
-        raise TypeError(f"`client` must be a dask.distributed.Client, not {type(client).__name__}.")
-    from distributed import as_completed
-
+def scan_in_blocks(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
+    scorer, layout, window = sink.scorer, sink.layout, sink.layout.window
+    bits, most_features = scorer.bits, None
+    if engine.client is not None:
+        bits = sent_to(engine.client, bits)
+        n_blocks = math.sqrt(2 * _TASKS_PER_THREAD * max(sum(engine.client.nthreads().values()), 1))
+        most_features = min(max(math.ceil(len(layout.order) / n_blocks), 16), _BLOCK_FEATURES)
+    assert isinstance(bits, RemoteBits)
     recipe = _Recipe(
         scorer.bounds,
         scorer.sign,
@@ -71,54 +66,36 @@ def scan_on_cluster(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
         None if window is None else (window.nearest, window.farthest),
         [replace(rule, rows=rule.rows[:0]) for rule in layout.rules],
         goal,
-        replace(engine, client=None),
+        replace(engine, client=None, max_memory=engine.max_memory if engine.client else None),
     )
 
-    def scatter(span: slice) -> Future:
-        features = layout.order[span]
-        places, rows = window.places[features] if window else None, [rule.rows[features] for rule in layout.rules]
-        block = _Block(scorer.bits.take_features(features), features, places, rows)
-        return client.scatter([block], hash=False)[0]
+    def cut(start: int, stop: int) -> list[slice]:
+        runs = bits.cut(layout.order[start:stop], most_features)
+        return [slice(start + run.start, start + run.stop) for run in runs]
 
-    remaining = dict(enumerate(_block_pairs(layout, _block_size(scorer, layout, sum(client.nthreads().values())))))
-    with progress("Scoring", len(remaining), "tasks") as advance:
-        # Dask reruns the tasks of a lost worker, but cannot remake the blocks that it held.
-        for _ in range(_ATTEMPTS):
-            needed = {span.start: span for tile in remaining.values() for span in tile}
-            blocks = {start: scatter(span) for start, span in needed.items()}
-            tasks = {}
-            for number, (rows, columns) in remaining.items():
-                ends = [blocks[start] for start in sorted({rows.start, columns.start})]
-                queries = rows.stop - rows.start + (columns.stop - columns.start) * (columns.start < layout.n_queries)
-                tasks[client.submit(_scan_blocks, recipe, queries, *ends, pure=False)] = number
-            try:
-                for future in as_completed(tasks, loop=client.loop):
-                    number = tasks.pop(future)
-                    try:
-                        result = future.result()
-                    except CancelledError:
-                        continue
-                    _collect(sink, result)
-                    del remaining[number]
-                    advance(1)
-            finally:
-                client.cancel([*tasks, *blocks.values()])
-            if not remaining:
-                return
-            log.info("A worker was lost; sending the data for %d tasks again", len(remaining))
-    raise RuntimeError(f"The cluster lost its workers {_ATTEMPTS} times. See their logs; they may need more memory.")
+    labels: dict[int, _Labels] = {}
+    tasks = []
+    for rows, columns in _block_pairs(layout, cut):
+        for span in (rows, columns):
+            if span.start not in labels:
+                features = layout.order[span]
+                places = window.places[features] if window else None
+                labels[span.start] = _Labels(features, places, [rule.rows[features] for rule in layout.rules])
+        ends = [labels[start] for start in sorted({rows.start, columns.start})]
+        n_queries = rows.stop - rows.start + (columns.stop - columns.start) * (columns.start < layout.n_queries)
+        tasks.append(Task([end.features for end in ends], (recipe, n_queries, ends)))
+    with progress("Scoring in blocks", len(tasks), "tasks") as advance:
+        for _, result in bits.run(_scan_blocks, tasks):
+            _collect(sink, result)
+            advance(1)
 
 
-def _block_size(scorer: Scorer, layout: Layout, threads: int) -> int:
-    n_blocks = math.sqrt(2 * _TASKS_PER_THREAD * max(threads, 1))
-    fitting = _BLOCK_BYTES * scorer.bits.n_features // scorer.bits.nbytes
-    return max(min(math.ceil(len(layout.order) / n_blocks), fitting, _BLOCK_FEATURES), 16)
-
-
-def _block_pairs(layout: Layout, size: int) -> list[Tile]:
+def _block_pairs(layout: Layout, cut: Callable[[int, int], list[slice]]) -> list[Tile]:
     """Blocks end where the rows do, so that a block is all rows or none, and all queries or none."""
-    rows = spans(layout.rows.start, layout.rows.stop, size)
-    others = spans(layout.rows.stop, layout.n_queries, size) + spans(layout.n_queries, len(layout.order), size)
+    if not (rows := cut(layout.rows.start, layout.rows.stop)):
+        return []
+    last = layout.columns_of(layout.rows).stop
+    others = cut(layout.rows.stop, min(layout.n_queries, last)) + cut(layout.n_queries, last)
     return [Tile(a, b) for k, a in enumerate(rows) for b in rows[k:] + others if b.start < layout.columns_of(a).stop]
 
 
@@ -126,13 +103,13 @@ def _collect(sink: Sink[Partial], result: Partial) -> None:
     sink.merge(result)
 
 
-def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> object:
-    """On a worker: the pairs within one block, or between two."""
+def _scan_blocks(recipe: _Recipe, n_queries: int, blocks: list[_Labels], *parts: Bits) -> object:
+    """The pairs within one block, or between two."""
     engine = recipe.engine
-    with resources.limited(engine.n_jobs or 1, engine.max_memory):
+    with resources.limited(engine.n_jobs, engine.max_memory):
         features = np.concatenate([block.features for block in blocks])
         ascending = np.argsort(features)  # ties go to the lower index, so local indices must keep the order
-        bits = Bits.concatenate([block.bits for block in blocks]).take_features(ascending)
+        bits = arranged(ascending, None, *parts)
         scorer = Scorer(bits, recipe.bounds, sign=recipe.sign, min_overlap=recipe.min_overlap)
         window = None
         if recipe.distances:
@@ -150,7 +127,7 @@ def _scan_blocks(recipe: _Recipe, n_queries: int, *blocks: _Block) -> object:
         )
         backend = get_backend(engine.backend, engine.device)
         tile_bytes = recipe.goal.tile_bytes(scorer)
-        plan = make_plan(scorer, layout, backend, tile_bytes, {}, "Give the workers more memory")
+        plan = make_plan(scorer, layout, backend, tile_bytes, {}, "Give each process more memory")
         sink = recipe.goal.sink(scorer, layout, plan.spare)
         scan(sink, backend, plan)
         return sink.partial(features[ascending].astype(np.int32))

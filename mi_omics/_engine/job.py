@@ -9,6 +9,7 @@ import numpy as np
 from .._backends import get_backend
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, reader_options, require_data
+from .._matrix.remote import RemoteBits
 from .._utils.arrays import Array
 from .._utils.names import positions_of
 from .._utils.records import Parameters, plain_values
@@ -84,14 +85,14 @@ class Job:
         return self.run(BestPairs(self.selection.top_k, self.selection.min_mi, bytes_per_pair), self.layout).pairs()
 
     def run(self, goal: Goal[AnySink], layout: Layout) -> AnySink:
-        """Scan a layout, here or on the cluster."""
+        """Scan a layout, at once or in blocks."""
         sink, plan = self.planned_sink(goal, layout)
-        if self.engine.client is None:
+        if self.engine.client is None and not isinstance(self.scorer.bits, RemoteBits):
             scan(sink, self.backend, plan)
         else:
-            from .cluster import scan_on_cluster
+            from .cluster import scan_in_blocks
 
-            scan_on_cluster(goal, sink, self.engine)
+            scan_in_blocks(goal, sink, self.engine)
         return sink
 
     def planned_sink(self, goal: Goal[AnySink], layout: Layout) -> tuple[AnySink, Plan]:
@@ -100,7 +101,7 @@ class Job:
         return goal.sink(self.scorer, layout, plan.spare + sum(held.values())), plan
 
     def plan(self, layout: Layout, tile_bytes: int, held: Mapping[str, int], fix: str) -> Plan:
-        if self.strata is not None:
+        if self.strata is not None and not isinstance(self.scorer.bits, RemoteBits):
             held = {**held, "the input before it is sorted by stratum": bits_of(self.matrix).nbytes}
         return make_plan(self.scorer, layout, self.backend, tile_bytes, held, fix)
 

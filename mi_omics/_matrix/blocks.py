@@ -48,15 +48,16 @@ def blocks(X: Sliceable, reserved: int = 0) -> Iterator[Block]:
         yield Block(0, 0, _in_memory(X))
         return
     room = min(_BLOCK_BYTES, (resources.current().memory - reserved) // 2)
-    pieces = _pieces(X, room // _BYTES_PER_ENTRY)
+    pieces = pieces_of(X, room)
     with progress("Reading", len(pieces), "blocks") as advance:
         for rows, columns in pieces:
             yield Block(rows.start, columns.start, _in_memory(X[rows, columns]))
             advance(1)
 
 
-def _pieces(X: Sliceable, entries: int) -> list[tuple[slice, slice]]:
-    n_samples, n_features = X.shape
+def pieces_of(X: Sliceable, room: int) -> list[tuple[slice, slice]]:
+    """Rectangles that take about so many bytes to read."""
+    (n_samples, n_features), entries = X.shape, room // _BYTES_PER_ENTRY
     if hasattr(X, "compute"):  # Dask computes a whole chunk for any part of it
         edges = [np.cumsum([0, *sizes]).tolist() for sizes in X.chunks]
         rows, columns = ([slice(a, b) for a, b in pairwise(axis) if b > a] for axis in edges)

@@ -11,7 +11,8 @@ from .._utils.arrays import Array
 from .bits import MAX_STATES, Bits
 from .blocks import Sliceable, blocks, is_sparse
 from .encoders import Encoder, Thresholds, ZeroOrOne
-from .packing import canonical_lines, pack
+from .packing import canonical_lines
+from .workers import pack_where_it_lies
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +49,7 @@ def as_matrix(X: Sliceable, *, categorical: bool = False) -> Sliceable:
 
 def pack_values(X: Sliceable, *, categorical: bool) -> Bits:
     encoder: Encoder = _category_thresholds(X) if categorical else ZeroOrOne()
-    return pack(X, encoder)
+    return pack_where_it_lies(X, encoder)
 
 
 def _category_thresholds(X: Sliceable) -> Thresholds:

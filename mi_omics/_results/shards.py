@@ -16,7 +16,7 @@ from .._matrix.matrix import BinaryMatrix, bits_of
 from .._utils.arrays import Array
 from .._utils.messages import listing
 from .._utils.records import Parameters
-from .archive import Archive, write_archive
+from .archive import Archive, digest_of, write_archive
 
 
 def write_shard(
@@ -28,8 +28,9 @@ def write_shard(
     also_decisive: Iterable[Array | None],
 ) -> None:
     """``number`` is ``(index, count)``, from 1. Shards merge only if their matrix and ``also_decisive`` agree."""
-    digest = hashlib.sha256(json.dumps([matrix.obs.index.tolist(), matrix.var.index.tolist()]).encode())
-    for array in (*bits_of(matrix).planes, *also_decisive):
+    described = [matrix.obs.index.tolist(), matrix.var.index.tolist(), digest_of(bits_of(matrix))]
+    digest = hashlib.sha256(json.dumps(described).encode())
+    for array in also_decisive:
         if array is not None:
             digest.update(np.ascontiguousarray(array).data)
     shard = {"index": number[0], "count": number[1], "data": digest.hexdigest(), "parameters": parameters}

@@ -48,7 +48,7 @@ def current() -> Resources:
 def limited(
     n_jobs: int | None = None, max_memory: int | str | None = None, client: Client | None = None
 ) -> Iterator[Resources]:
-    """Hold everything inside to these limits. ``None`` keeps the enclosing limit, or the default. A client is not kept."""
+    """Hold everything inside to these limits. ``None`` keeps the enclosing limit or the default, but no client."""
     resources = replace(_resolve(n_jobs, max_memory), client=client)
     token = _current.set(resources)
     try:

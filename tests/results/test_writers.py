@@ -78,3 +78,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_an_unknown_extension_lists_the_known_ones(network, tmp_path):
     with pytest.raises(ValueError, match=r"End it in one of \.tsv"):
         network.write(tmp_path / "e.xlsx")
+
+
+def test_tsv_quotes_only_what_a_reader_could_not_split(tmp_path):
+    X = pd.DataFrame({'5" end': [0, 1] * 4, '"b': [0, 1] * 4})
+    mio.network(X).write(tmp_path / "e.tsv")
+    assert (tmp_path / "e.tsv").read_text().splitlines()[1].startswith('5" end\t"""b"\t')
+    assert read_text_table(tmp_path / "e.tsv", "\t").loc[0, ["source", "target"]].tolist() == list(X)

@@ -123,7 +123,7 @@ def _store(path: Path) -> Iterator[h5py.Group | zarr.Group | None]:
     if is_zarr(path):
         import zarr
 
-        yield zarr.open_group(str(path), mode="r")
+        yield zarr.open_group(str(path.resolve()), mode="r")
     elif not _is_hdf5(path):
         yield None
     else:

@@ -13,7 +13,7 @@ from ..._matrix.bits import MAX_STATES, Bits
 from ..._matrix.blocks import Sliceable
 from ..._matrix.encoders import Features, Thresholds
 from ..._matrix.matrix import BinaryMatrix, from_bits, require_data, take
-from ..._matrix.packing import pack
+from ..._matrix.workers import pack_where_it_lies
 from ..._utils.arrays import Array
 from ..._utils.checks import check_choice, check_whole
 from ..._utils.messages import listing, warn
@@ -155,5 +155,7 @@ def _pack(adata: AnnData, presence: Presence, use_raw: bool, threshold: Threshol
         spread[genes] = threshold
         threshold = spread
     encoder = _Unscaled if threshold is None else Thresholds
-    bits = pack(X, encoder(state_thresholds(X, cells, 0 if threshold is None else threshold, presence.n_bins or 2)))
+    bits = pack_where_it_lies(
+        X, encoder(state_thresholds(X, cells, 0 if threshold is None else threshold, presence.n_bins or 2))
+    )
     return bits if genes is None else bits.take_features(genes)

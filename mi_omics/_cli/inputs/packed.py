@@ -29,4 +29,4 @@ def packed(inputs: tuple[str], charset: str | None) -> BinaryMatrix:
         archive = Archive(source)
         if archive.header["shard"]:
             raise ValueError(f"{source} is a shard. Give all shards to 'mi-omics merge'.")
-        return read_matrix([archive])
+        return read_matrix([archive], on_demand=bool(click.get_current_context().params.get("shard")))
