@@ -53,6 +53,7 @@ def test_the_test_profile_matches_the_command_line_and_resumes(nextflow, cli):
         direct = cli(row["kind"], sheet.parent / row["path"], *files, *row["pack_args"].split(), *row["args"].split())
         assert gzip.decompress((results / f"{row['id']}.edges.tsv.gz").read_bytes()) == direct.stdout_bytes != b""
         assert (results / f"{row['id']}.png").read_bytes().startswith(b"\x89PNG")
+        assert b"<html" in (results / f"{row['id']}.report.html").read_bytes()[:200]
     assert (results / "versions.yml").read_text().count(f"mi-omics: {mio.__version__}\n") == 3
     for script in nextflow.root.glob("work/*/*/.command.sh"):
         assert "--threads 1" in script.read_text()

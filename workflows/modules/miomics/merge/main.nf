@@ -14,6 +14,7 @@ process MIOMICS_MERGE {
     tuple val(meta), path("*.edges.tsv.gz.json"), emit: parameters
     tuple val(meta), path("*.png"), emit: plot
     tuple val("${task.process}"), val('mi-omics'), eval("mi-omics --version | sed 's/.* //'"), topic: versions, emit: versions_miomics
+    tuple val(meta), path("*.report.html"), emit: report
 
     when:
     task.ext.when == null || task.ext.when
@@ -30,6 +31,7 @@ process MIOMICS_MERGE {
         ${args} \\
         --output "${prefix}.edges.tsv.gz" \\
         --nodes "${prefix}.nodes.tsv.gz" \\
+        --report "${prefix}.report.html" \\
         --plot "${prefix}.png"
     """
 
@@ -38,6 +40,6 @@ process MIOMICS_MERGE {
     """
     echo "" | gzip > "${prefix}.edges.tsv.gz"
     echo "" | gzip > "${prefix}.nodes.tsv.gz"
-    touch "${prefix}.edges.tsv.gz.json" "${prefix}.png"
+    touch "${prefix}.edges.tsv.gz.json" "${prefix}.png" "${prefix}.report.html"
     """
 }

@@ -59,6 +59,14 @@ output:
       - "mi-omics --version | sed 's/.* //'":
           type: eval
           description: Its version
+  report:
+    - - meta:
+          type: map
+          description: Groovy map with the `id` of the data set
+      - "*.report.html":
+          type: file
+          description: A page to explore the network in, which works offline
+          pattern: "*.report.html"
 topics:
   versions:
     - - ${task.process}:
