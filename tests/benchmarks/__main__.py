@@ -1,5 +1,6 @@
 """Run the benchmarks, and print each one's table. A module lists its own in ``SECTIONS``."""
 
+import compileall
 import re
 from importlib import import_module
 from pathlib import Path
@@ -8,7 +9,7 @@ from pkgutil import iter_modules
 import click
 from threadpoolctl import threadpool_limits
 
-from .harness import DOCS, THREADS, Settings, hardware
+from .harness import DOCS, ROOT, THREADS, Settings, hardware
 
 SECTIONS = {
     name: section
@@ -26,6 +27,7 @@ def main(sections: tuple[str, ...], full: bool, write_docs: bool) -> None:
     """Time the contenders in turn, and check their results. Keep the machine otherwise idle."""
     if write_docs and not full:
         raise click.UsageError("The docs hold the figures of --full.")
+    compileall.compile_dir(ROOT / "mi_omics", quiet=1)  # as installing does, or each process would be timed doing it
     settings = Settings(full, write_docs)
     publish("hardware", hardware(), settings)
     with threadpool_limits(THREADS):
