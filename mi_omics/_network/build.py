@@ -44,7 +44,7 @@ def build_network(
         indirect = indirect_edges(findings.edges.at(kept).pairs, n_features, refinement.prune_tolerance)
         kept, left_out["indirect edges"] = kept[~indirect], int(indirect.sum())
 
-    columns = measured(job.judge.measures, findings.edges.source[kept], findings.edges.target[kept])
+    columns = measured(job.judge.measures, *findings.edges.at(kept)[:2], max(job.judge.pairs_at_once, _EDGES_AT_ONCE))
     strongest_first = np.argsort(-columns["mi"], kind="stable")
     _reorder(columns, strongest_first)
     kept, odds_ratio = kept[strongest_first], columns.pop("odds_ratio", None)
@@ -107,7 +107,9 @@ def _suggest_collapsing(nmi: Array, phi: Array) -> None:
         )
 
 
-def measured(measures: Callable[[Array, Array], dict[str, Array]], source: Array, target: Array) -> dict[str, Array]:
+def measured(
+    measures: Callable[[Array, Array], dict[str, Array]], source: Array, target: Array, at_once: int = _EDGES_AT_ONCE
+) -> dict[str, Array]:
     """The measures of all these pairs, computed on threads."""
 
     def fill(span: slice) -> None:
@@ -115,7 +117,7 @@ def measured(measures: Callable[[Array, Array], dict[str, Array]], source: Array
             columns[name][span] = values
 
     columns = {name: np.empty(len(source), values.dtype) for name, values in measures(source[:0], target[:0]).items()}
-    for_spans(fill, len(source), _EDGES_AT_ONCE, resources.current().threads)
+    for_spans(fill, len(source), at_once, resources.current().threads)
     return columns
 
 

@@ -15,6 +15,7 @@ from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
 from .._stats.difference import Difference
 from .._stats.exact.tester import Null
+from .._stats.fdr.blockwise import judge_for
 from .._stats.fdr.judges import Association, Judge
 from .._stats.lineage.changes import Changes, Direction, find_changes
 from .._stats.strata import make_strata
@@ -80,7 +81,7 @@ class NetworkJob(Job):
 
     @cached_property
     def judge(self) -> Judge:
-        return self.judge_of(self.scorer)
+        return judge_for(self.scorer, self.judge_of)
 
     def _collapse(self, selection: Selection) -> Selection:
         if selection.max_distance is not None:
