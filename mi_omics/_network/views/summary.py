@@ -46,10 +46,6 @@ def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | 
     lines = [f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
     if parameters.get("qvalues_are_bounds"):
         lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
-    elif parameters.get("n_significant", 0) > len(edges):
-        lines.append(
-            f"{parameters['n_significant']:,} pairs pass `fdr`, of which `top_k` or other options keep {len(edges):,}."
-        )
     if dropped := counted(left_out):
         lines.append(f"Dropped: {dropped}.")
     found = edges[are_significant(edges)]
