@@ -86,7 +86,9 @@ def local_pbmc(data: Path) -> Iterator[None]:
 def _python(code: str, names: dict[str, Any]) -> str:
     """As in a notebook, the value of the last line is shown."""
     *statements, last = ast.parse(code).body
-    display = pd.option_context("display.width", 120, "display.max_columns", 20, "display.precision", 3, "display.max_colwidth", 90)
+    display = pd.option_context(
+        "display.width", 120, "display.max_columns", 20, "display.precision", 3, "display.max_colwidth", 90
+    )
     with display, contextlib.redirect_stdout(io.StringIO()) as output:
         exec(compile(ast.Module(statements, []), "<example>", "exec"), names)
         exec(compile(ast.Interactive([last]), "<example>", "single"), names)

@@ -85,8 +85,8 @@ class Destinations:
             self._save_preparation(network, outputs)
             is_report = output_format(self.output, EDGE_OUTPUTS) in REPORT_FORMATS
             for path in filter(None, [self.report, self.output if is_report else None]):
-                run = click.get_current_context().meta
-                write_report_of(network, outputs.stage(path), run.get("warnings", ()), run.get("command"), as_flags)
+                run = {name: click.get_current_context().meta[name] for name in ("notes", "warnings", "command")}
+                write_report_of(network, outputs.stage(path), spell=as_flags, **run)
             if not is_report:
                 write_network(tables_of(network), self.output, outputs, copy_input)
         extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}

@@ -2,6 +2,7 @@
 
 import gc
 import inspect
+import logging
 import os
 import shlex
 import warnings
@@ -89,20 +90,30 @@ def _run(action: str, *leading: str, **arguments: Any) -> None:
         from .._utils import resources
         from . import actions
 
-        _remember_warnings()
+        _remember_messages()
         with resources.limited(arguments["n_jobs"], arguments["max_memory"]):
             getattr(actions, action)(*leading, arguments)
 
 
-def _remember_warnings() -> None:
-    """For the report. ``reporting`` restores the hook."""
-    said, show = click.get_current_context().meta.setdefault("warnings", []), warnings.showwarning
+def _remember_messages() -> None:
+    """Keep the readers' notes and all warnings, for the report. ``reporting`` restores the hook of the warnings."""
+    from .._utils.messages import log
 
-    def remember(message: Warning | str, *where: Any, **more: Any) -> None:
-        said.append(str(message))
+    context, show = click.get_current_context(), warnings.showwarning
+    notes, warned = (context.meta.setdefault(name, []) for name in ("notes", "warnings"))
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.INFO and "_adapters" in record.pathname:
+            notes.append(record.getMessage())
+        return True
+
+    def warning(message: Warning | str, *where: Any, **more: Any) -> None:
+        warned.append(str(message))
         show(message, *where, **more)
 
-    warnings.showwarning = remember
+    warnings.showwarning = warning
+    log.addFilter(note)
+    context.call_on_close(partial(log.removeFilter, note))
 
 
 def _command(

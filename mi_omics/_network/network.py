@@ -101,6 +101,8 @@ def summary_of(network: Network) -> list[str]:
 def write_report_of(
     network: Network,
     path: Path,
+    *,
+    notes: Iterable[str] = (),
     warnings: Iterable[str] = (),
     command: str | None = None,
     spell: Callable[[str], str] = str,
@@ -112,7 +114,7 @@ def write_report_of(
         network = replace(network, nodes=network.nodes.copy(), parameters=dict(network.parameters))
         network.find_modules()
     warned = dict.fromkeys(map(spell, filter(None, [*warnings, network._caution])))
-    write_report(tables_of(network), path, list(map(spell, summary_of(network))), list(warned), command)
+    write_report(tables_of(network), path, list(map(spell, [*notes, *summary_of(network)])), list(warned), command)
 
 
 def load_network(source: AnnData | Network, key: str | None) -> Network:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from typing import TYPE_CHECKING
 
@@ -70,7 +71,11 @@ def network(
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
     fills, module_keys = _module_colours(result.nodes["module"].iloc[features] if "module" in result.nodes else None)
-    copies = [Patch(color="none", label="+n: n identical features")] if result.n_copies(features).any() else []
+    copies = (
+        [Patch(color="none", label="+n: n identical features")]
+        if any(re.search(r" \+\d+$", label) for label in labels)
+        else []
+    )
     _style.key(ax, [*_edge_keys(links, result.parameters), *module_keys, *copies])
     _style.title(ax, f"{mi_name(result.parameters)}: {len(labels)} of {len(result.nodes):,} features", result.verdict)
 

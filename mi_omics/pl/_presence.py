@@ -72,6 +72,8 @@ def presence(
         if not len(rows := hubs["row"][hubs["module"] == str(module)].to_numpy()):
             raise KeyError(f"There is no module {module!r}. There are {listing(hubs['module'].cat.categories)}.")
         names = pd.unique(result.first_copy[rows])[:n]
+    elif names is None and result.edges.empty:
+        names = np.argsort(-result.nodes["entropy"].to_numpy(), kind="stable")[:n]
     features, labels = result.named_or_best(names, n)
     if (matrix := result.matrix(features)) is None:
         raise ValueError("The data has changed since this result was computed. Run the tool again, and then plot.")
@@ -122,5 +124,5 @@ def _mark_groups(ax: Axes, groups: pd.Categorical) -> None:
     names, sizes = np.array(["no value", *map(str, groups.categories)])[sizes > 0], sizes[sizes > 0]
     ends = np.cumsum(sizes)
     for end in ends[:-1]:
-        ax.axvline(end, color=_style.POSITIVE, linewidth=0.8)
+        ax.axvline(end, color="#888888", linewidth=0.8)
     ax.set_xticks(ends - sizes / 2, _style.labels(names.tolist()), rotation=90, **_style.literal(8))

@@ -40,14 +40,22 @@ class Result(Sketch):
             raise ValueError("There is nothing to plot: no pair was kept. Loosen `fdr` or `min_mi`.")
         features = self.choose(n) if names is None else positions_of(names, self.nodes, "names", self._gene_symbols)
         features = features[np.sort(np.unique(self.first_copy[features], return_index=True)[1])]
-        labels = zip(_style.labels(self.names[features]), self.n_copies(self.first_copy[features]), strict=True)
-        return features, [f"{label} +{copies}" if copies else label for label, copies in labels]
+        return features, [self._label(feature) for feature in features]
+
+    def _label(self, feature: int) -> str:
+        label, first = _style.labels([self.names[feature]])[0], self.first_copy[feature]
+        copies = self.n_copies(first)
+        if copies == 1 and len(pair := " = ".join(self.names[self.first_copy == first])) <= 20 and pair != label:
+            return pair
+        return f"{label} +{copies}" if copies else label
 
     @property
     def verdict(self) -> str:
         """For a title."""
         if "qvalue" not in self.edges:
             return "no pair was tested"
+        if self.edges.empty:
+            return "the network has no edges"
         count = (
             "none" if not self.significant.any() else "all" if self.significant.all() else f"{self.significant.sum():,}"
         )

@@ -43,4 +43,5 @@ def test_a_report_beside_the_edges_changes_nothing_in_them(cli, example_data, tm
     arguments = ["table", example_data / "pangenome.Rtab"]
     assert cli(*arguments, "--report", tmp_path / "r.html").stdout == cli(*arguments).stdout
     assert content(tmp_path / "r.html")["modules"]["size"]
+    assert "rows are features" in content(tmp_path / "r.html")["summary"][0]
     assert "End it in" in cli(*arguments, "--report", tmp_path / "r.tsv").stderr

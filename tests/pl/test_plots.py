@@ -111,6 +111,11 @@ def test_identical_features_are_one_node(collapse):
     assert len(drawn_pairs(ax)) == 3
 
 
+def test_two_identical_features_are_both_named():
+    frame = linked(2).assign(twin=lambda frame: frame["g1"])
+    assert texts(boxes(mio.pl.network(mio.network(frame), show=False))) == ["g0", "g1 = twin"]
+
+
 def test_edges_that_are_not_significant_are_faint_and_in_no_module():
     noise = pd.DataFrame(np.random.default_rng(1).random((400, 6)) < 0.5).add_prefix("noise")
     network = mio.network(linked(3).join(noise))

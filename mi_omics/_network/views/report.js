@@ -207,6 +207,7 @@ $("subset").textContent = edges.length === data.totals.edges
   ? `All ${shown(edges.length)} edges, under the filters above. Click a heading to sort, or a row for its table.`
   : `This report holds ${shown(edges.length)} of the ${shown(data.totals.edges)} edges: significant ones first, and of ` +
     "those the strongest and each feature's best. Write a table, such as edges.tsv, for them all.";
+if (data.parameters.tree) $("subset").append(" Counts are of branches with a change; the odds ratio is over samples.");
 $("about-modules").textContent = data.parameters.compare
   ? `Any modules are of pairs that are ${data.signs[0]}.`
   : `Groups of features that are linked by positive edges, with their best connected members: ${modules.length} of ${data.totals.modules}.`;

@@ -59,7 +59,7 @@ class Sketch:
             firsts[linked] = linked[_first_copies(bits_of(matrix))]
         return firsts
 
-    def n_copies(self, features: Array) -> Array:
+    def n_copies(self, features: Array | int) -> Array:
         """How many other features each stands for."""
         return np.bincount(self.first_copy, self.nodes.get("n_members"), len(self.nodes))[features].astype(int) - 1
 
@@ -171,7 +171,7 @@ def layout(n_nodes: int, links: pd.DataFrame) -> Array:
     np.maximum.at(best, np.r_[i, j], np.r_[mi, mi])
     weakness = 1 - mi / np.sqrt(best[i] * best[j] + 1e-30) + 0.7 * (links["kept"] & ~links["significant"])
     lengths[i, j] = np.where(links["phi"] < 0, 4, 1 + 2 * weakness)
-    wanted = np.minimum(shortest_path(lengths, directed=False), _FARTHEST) + np.eye(n_nodes)
+    wanted = np.minimum(shortest_path(lengths, directed=False), max(_FARTHEST, 0.8 * n_nodes**0.5)) + np.eye(n_nodes)
 
     # Stress majorisation, from a start by classical scaling.
     centring = np.eye(n_nodes) - 1 / n_nodes
