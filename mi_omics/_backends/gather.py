@@ -52,14 +52,23 @@ def block_size(listed: int, n_rows: int, n_samples: int) -> int:
 
 
 def listed_samples(rows: Columns, n_samples: int) -> int:
-    return int(np.minimum(rows.ones, n_samples - rows.ones).sum())
+    return int(_sum_of_rarer(rows.ones, n_samples))
+
+
+@kernel
+def _sum_of_rarer(ones: Array, n_samples: int) -> int:
+    """The samples in the rarer state of each feature, in all."""
+    total = 0
+    for count in ones:
+        total += min(count, n_samples - count)
+    return total
 
 
 def count(a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) -> None:
     n_rows, n_samples = len(a.features), samples.stop - samples.start
     block = block_size(listed_samples(a, n_samples), n_rows, n_samples)
-    buffers = [scratch(name, *shape) for name, shape in _buffers(n_rows, len(b.features), n_samples, block).items()]
-    _count_tile(a, b, samples.start, samples.stop, block, out, _OFFSETS, *buffers)
+    shapes = _buffers(n_rows, len(b.features), n_samples, block)
+    _count_tile(a, b, samples.start, samples.stop, block, out, _OFFSETS, *scratch.several("gather", shapes.values()))
 
 
 def workspace(n_rows: int, n_columns: int, n_samples: int) -> int:
@@ -126,9 +135,8 @@ def _count_tile(
                 for w in range(0, len(inside), WORDS):
                     prefetch(a_words, a_slots[min(i + 4, n_rows - 1)] * a_words.shape[1] + (first >> 6) + w)
                 # A row that is set in most samples lists the others, and is corrected at the end.
-                end = _list_samples(
-                    a_words[a_slots[i], first >> 6 :], 2 * a_ones[i] > n, inside, lists, ends[i], octets
-                )
+                words, is_common = a_words[a_slots[i], first >> 6 :], 16 * min(a_ones[i], n - a_ones[i]) > n
+                end = _list_samples(words, 2 * a_ones[i] > n, is_common, inside, lists, ends[i], octets)
             for k in range(3):
                 lists[end + k] = blank
             ends[i + 1] = (end + 3) & ~3
@@ -192,13 +200,20 @@ def _fill_panel(
 
 
 @step
-def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end: int, octets: Array) -> int:
+def _list_samples(
+    words: Array, flipped: bool, is_common: bool, inside: Array, lists: Array, end: int, octets: Array
+) -> int:
     """Append the panel offsets of the row's samples, a byte of them at a time. Give the new end."""
     for word in range(0, len(inside), WORDS):
         mask = load(inside, word)
         vector = (load(words, word) & mask) ^ (mask if flipped else zero())
         store(octets, 0, vector)
         occupied = nonzero_bytes(vector)
+        if is_common:  # then it is quicker not to look for the bytes that are set
+            for k in range(64):
+                store_eight(lists, end, _OFFSETS_IN_BYTE, 8 * octets[k], (64 * word + 8 * k) * WORDS)
+                end += popcount(octets[k])
+            continue
         while occupied:
             # Four steps to a branch are mispredicted less. A step too many meets the empty byte after the vector.
             for _ in range(4):

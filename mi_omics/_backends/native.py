@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.jit import kernel
 from .._kernels.screens import Screen
 from .._kernels.tiles import copy_transposed
 from .._kernels.vector import LANES, cpu_has
-from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch
 from . import gather, popcount, walk
 from .base import Backend, Columns, list_buffers, padded_width
@@ -26,18 +26,17 @@ class NumbaBackend(Backend):
         self.kernel = kernel  # fixed only to measure or test one of them
 
     def count(self, a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) -> None:
-        a, b = (_with_plane(side, samples.stop) for side in (a, b))
-        kernel = self.kernel or _cheapest(a, b, samples.stop - samples.start)
-        if kernel == "popcount":
+        chosen = self.kernel or _cheapest(a, b, samples.stop - samples.start)
+        if chosen == "popcount":
             popcount.count(a, b, samples, out)
-        elif kernel == "walk":
+        elif chosen == "walk":
             walk.count(a, b, samples, out, scratch)
-        elif kernel == "gather":
+        elif chosen == "gather":
             gather.count(a, b, samples, out, scratch)
         else:
             mirrored = scratch("mirrored", (len(b.features), padded_width(len(a.features))), np.uint32)
             gather.count(b, a, samples, mirrored, scratch)
-            copy_transposed(mirrored, len(a.features), out, 0, 0)
+            copy_transposed(mirrored, (0, 0), (len(b.features), len(a.features)), out, (0, 0))
 
     def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
         if not a.plane.has_lists or (self.kernel or _cheapest(a, b, a.plane.n_samples)) != "walk":
@@ -52,32 +51,22 @@ class NumbaBackend(Backend):
         return size + walk.workspace(n_columns, n_samples)
 
 
-def _with_plane(side: Columns, n_samples: int) -> Columns:
-    """For callers that hold bare words."""
-    if isinstance(side.plane, Plane):
-        return side
-    slots, starts = np.arange(len(side.plane)), np.zeros(len(side.plane) + 1, np.int64)
-    return side._replace(plane=Plane(n_samples, starts[1:], slots, side.plane, starts, np.empty(0, np.uint32)).frozen())
-
-
 def _cheapest(a: Columns, b: Columns, n_samples: int) -> str:
     """Costs are in CPU cycles, fitted to timings of the kernels with AVX2 and scaled for other widths."""
-    pairs = len(a.features) * len(b.features)
+    n_rows, n_columns, pairs = len(a.features), len(b.features), len(a.features) * len(b.features)
+    (a_listed, a_entries), (b_listed, b_entries) = a_lists, b_lists = _listed(a), _listed(b)
     costs = {
-        "popcount": pairs * (12 + _cpu().popcount_cycles * n_samples / LANES),
-        "gather": _gather_cycles(a, b, n_samples),
-        "mirrored gather": _gather_cycles(b, a, n_samples) + 2 * pairs,
+        "popcount": (n_rows - a_listed) * (n_columns - b_listed) * (12 + _cpu().popcount_cycles * n_samples / LANES),
+        "gather": _gather_cycles(a, a_listed, n_columns, b_lists, n_samples),
+        "mirrored gather": _gather_cycles(b, b_listed, n_rows, a_lists, n_samples) + pairs,
     }
-    if a.plane.has_lists or b.plane.has_lists:
-        (a_listed, a_entries), (b_listed, b_entries) = _listed(a), _listed(b)
-        costs["popcount"] *= (1 - a_listed / len(a.features)) * (1 - b_listed / len(b.features))
-        probes = len(a.features) * b_entries + (len(b.features) - b_listed) * a_entries
-        mirrored = len(b.features) * a_entries + (len(a.features) - a_listed) * b_entries
-        costs["popcount"] += 2 * min(probes, mirrored) + 20 * pairs
-        if walk.is_possible(a, b):
-            entries = int(b.ones.sum())
-            indexing = (2 * n_samples + 10 * entries) / 8  # an index serves many tiles
-            costs["walk"] = a_entries * (12 + 1.5 * entries / n_samples) + indexing + pairs / 8
+    if a_listed or b_listed:
+        probes = n_rows * b_entries + (n_columns - b_listed) * a_entries
+        costs["popcount"] += 2 * min(probes, n_columns * a_entries + (n_rows - a_listed) * b_entries) + 20 * pairs
+    if a_listed == n_rows and walk.is_possible(a, b):
+        entries = int(b.ones.sum())
+        indexing = (2 * n_samples + 10 * entries) / 8  # an index serves many tiles
+        costs["walk"] = a_entries * (12 + 1.5 * entries / n_samples) + indexing + pairs / 8
     return min(costs, key=costs.__getitem__)
 
 
@@ -85,19 +74,27 @@ def _listed(side: Columns) -> tuple[int, int]:
     """The features that are listed, and their entries."""
     if not side.plane.has_lists:
         return 0, 0
-    ones = side.ones[side.plane.slots[side.features] < 0]
-    return len(ones), int(ones.sum())
+    return _count_listed(side.plane.slots, side.features, side.ones)
 
 
-def _gather_cycles(rows: Columns, columns: Columns, n_samples: int) -> float:
-    if len(columns.features) < _FEWEST_LANES:
+@kernel
+def _count_listed(slots: Array, features: Array, ones: Array) -> tuple[int, int]:
+    """The work of ``_listed``, which every tile pays."""
+    n_listed = entries = 0
+    for k in range(len(features)):
+        n_listed += slots[features[k]] < 0
+        entries += ones[k] * (slots[features[k]] < 0)
+    return n_listed, entries
+
+
+def _gather_cycles(rows: Columns, listed_rows: int, n_columns: int, lists: tuple[int, int], n_samples: int) -> float:
+    """``lists`` is what ``_listed`` says of the columns."""
+    if n_columns < _FEWEST_LANES:
         return float("inf")
-    n_rows, added = len(rows.features), gather.listed_samples(rows, n_samples)
-    n_panels = -(-len(columns.features) // LANES)
-    blocks = -(-n_samples // gather.block_size(added, n_rows, n_samples))
-    n_listed, entries = _listed(columns)
-    listing = 3 * min(added, n_rows * n_samples / 8) + (n_rows - _listed(rows)[0]) * n_samples / 16
-    filling = (2 if n_listed == len(columns.features) else 15) * max(n_samples, LANES)
+    n_rows, added, (n_listed, entries) = len(rows.features), gather.listed_samples(rows, n_samples), lists
+    n_panels, blocks = -(-n_columns // LANES), -(-n_samples // gather.block_size(added, n_rows, n_samples))
+    listing = 3 * min(added, n_rows * n_samples / 8) + (n_rows - listed_rows) * n_samples / 16
+    filling = (2 if n_listed == n_columns else 15) * max(n_samples, LANES)
     per_panel = 2.5 * added + filling + n_rows * (200 + 60 * blocks)
     return listing + 3 * entries + 20 * n_listed * blocks + n_panels * per_panel * _cpu().registers_per_vector
 

@@ -14,7 +14,7 @@ _BLOCK = 32 * LANES  # the samples of eight features then stay in the L1 cache
 def count(a: Columns, b: Columns, samples: slice, out: Array) -> None:
     a_slots, b_slots = a.plane.slots[a.features], b.plane.slots[b.features]
     if a_slots.min() >= 0 and b_slots.min() >= 0:
-        _count_tile(a.plane.words, a_slots, b.plane.words, b_slots, samples.start, samples.stop, out)
+        count_words(a.plane.words, a_slots, b.plane.words, b_slots, samples.start, samples.stop, out)
         return
     marks = np.zeros(a.plane.words.shape[1], np.uint64)
     if len(a_slots) * int(b.ones.sum()) <= len(b_slots) * int(a.ones.sum()):
@@ -47,10 +47,10 @@ def _probe_tile(a: Columns, b: Columns, start: int, stop: int, marks: Array, out
 
 
 @kernel
-def _count_tile(
+def count_words(
     a_plane: Array, a_features: Array, b_plane: Array, b_features: Array, start: int, stop: int, out: Array
 ) -> None:
-    """Count a tile, four columns at a time."""
+    """Count a tile of features that are all bits, four columns at a time."""
     n_rows, n_columns = len(a_features), len(b_features)
     # Whole vectors between `left` and `right`; the ragged ends go word by word.
     left = min((start + LANES - 1) // LANES * LANES, stop)

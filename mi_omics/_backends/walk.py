@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels.jit import kernel, routine, step
 from .._kernels.planes import first_from, list_of
-from .._kernels.screens import Screen, is_promising, sift_row
+from .._kernels.screens import Screen, sift_row
 from .._kernels.vector import drop_lowest_bit, load, lowest_bit, prefetch, store, zero
 from .._matrix.plane import FEWEST_SAMPLES, Plane
 from .._utils.arrays import Array, Scratch
@@ -153,12 +153,12 @@ def _sift_tile(a: Columns, index: _Index, met: Array, counts: Array, screen: Scr
     for i in range(len(a.features)):
         n_met = _add_row(a.plane.samples, a.plane.starts[a.features[i]], np.int64(a.ones[i]), index, met, counts)
         apart = rows[0, i] ** 2 * rows[1, i] * highest_odds
-        if 0 <= n_met < len(counts) // 4 and apart < min(rows[2, i], lowest_limit):
+        if 0 <= n_met < len(counts) // 8 and apart < min(rows[2, i], lowest_limit):
             for k in range(n_met):
                 j, at = met[k], np.uint64(n_found)
-                both, counts[j] = counts[j], 0
-                found[0, at], found[1, at], found[2, at] = i, j, both
-                n_found += (both > 0) & is_promising(screen, i, j, both)
+                if counts[j]:
+                    found[0, at], found[1, at], found[2, at] = i, j, counts[j]
+                    counts[j], n_found = 0, n_found + 1
         else:
             n_found = sift_row(counts, i, screen, flags, found, n_found)
             _clear(counts)

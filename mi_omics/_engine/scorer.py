@@ -1,5 +1,6 @@
 """MI for one tile of feature pairs. It depends on neither the backend nor the shape of the tile."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -7,11 +8,15 @@ import numpy as np
 
 from .._backends.base import Backend, Columns, list_buffers, padded_width
 from .._kernels import scores as kernels
+from .._kernels import strata
 from .._kernels.screens import Screen, fill_screen, sift_scores
 from .._matrix.bits import Bits
 from .._utils.arrays import Array, Scratch, read_only
 from .information import information_table
 from .shared import Counted, shared_counts
+
+_STRATA_PER_ROW = 10
+"""A tile holds the counts of so many strata at once, on average over its rows."""
 
 Cutoffs = tuple[Array, Array]
 """For a tile's rows and columns, the least MI that is still of interest to each feature."""
@@ -58,7 +63,8 @@ class Scorer:
     def bytes_per_pair(self) -> int:
         """The most that the buffers of ``score`` take, for each pair of a tile."""
         general = not self.is_plain or self.bits.has_missing
-        return 16 + general * (4 * self.bits.n_planes**2 + 24)
+        stratified = self.bits.n_states == 2 and not self.is_plain
+        return 16 + general * (4 * self.bits.n_planes**2 + 24) + stratified * (4 * _STRATA_PER_ROW + 16)
 
     def pair_costs(self) -> Array:
         """Roughly what one pair costs when each feature is its row: scoring it, and adding the row's samples."""
@@ -73,16 +79,18 @@ class Scorer:
         nested = table[common - rare] - table[common] - table[n - rare]
         return float(nested * (1 + 1e-6) + 2 * self.noise)
 
-    def score(self, rows: Array, columns: Array, backend: Backend, scratch: Scratch) -> Array:
-        """MI as ``float32[row, padded column]``."""
-        out = scratch("scores", (len(rows), padded_width(len(columns))), np.float32)
+    def score(
+        self, rows: Array, columns: Array, backend: Backend, scratch: Scratch, out: Array | None = None, left: int = 0
+    ) -> Array:
+        """MI as ``float32[row, column]``: in ``out`` from column ``left`` on, or else in a buffer."""
+        out = scratch("scores", (len(rows), len(columns)), np.float32) if out is None else out
         for i, j, gaps in self._parts(rows, columns):
             if i is None or j is None:
-                self._score(rows, columns, gaps, out, backend, scratch)
+                self._score(rows, columns, gaps, out, left, backend, scratch)
             else:
-                patch = scratch("patch", (len(i), padded_width(len(j))), np.float32)
-                self._score(rows[i], columns[j], gaps, patch, backend, scratch)
-                out[np.ix_(i, j)] = patch[:, : len(j)]
+                patch = scratch("patch", (len(i), len(j)), np.float32)
+                self._score(rows[i], columns[j], gaps, patch, 0, backend, scratch)
+                out[np.ix_(i, left + j)] = patch
         return out
 
     def promising(
@@ -90,7 +98,7 @@ class Scorer:
     ) -> Iterator[Array]:
         """Lists of the pairs that reach the cutoff of either feature, as in ``_kernels/screens.py``.
 
-        Each is valid until the next is asked for.
+        They may hold others, with a score of 0. Each is valid until the next is asked for.
         """
         for i, j, gaps in self._parts(rows, columns):
             if i is None or j is None:
@@ -114,34 +122,86 @@ class Scorer:
         patches = [(np.flatnonzero(i), np.flatnonzero(j), True) for i, j in masks if i.any() and j.any()]
         return [(None, None, False), *patches]
 
-    def _score(self, rows: Array, columns: Array, gaps: bool, out: Array, backend: Backend, scratch: Scratch) -> None:
-        if gaps or not self.is_plain:
-            self._general(rows, columns, gaps, out, backend, scratch)
-            return
-        counts, a, b = self._count(rows, columns, 1, 0, backend, scratch)
-        entropies = self._entropy[rows], self._entropy[columns]
-        kernels.score_all(counts[0, 0], a[0], b[0], *entropies, self.table, self.noise, out)
+    def _score(
+        self, rows: Array, columns: Array, gaps: bool, out: Array, left: int, backend: Backend, scratch: Scratch
+    ) -> None:
+        if gaps or self.bits.n_states > 2:
+            self._general(rows, columns, gaps, out, left, backend, scratch)
+        elif self.is_plain:
+            counts, a, b = self._count(rows, columns, 1, 0, backend, scratch)
+            margins = a[0], b[0], self._entropy[rows], self._entropy[columns]
+            kernels.score_all(counts[0, 0], *margins, self.table, self.noise, np.empty((2, len(columns))), out, left)
+        else:
+            total = _zeros(scratch, "total", len(rows), len(columns), np.float64)
+            for group, work, _ in self._groups_of_strata(rows, columns, backend, scratch):
+                strata.add_strata(group, self.table, work, total)
+            kernels.finish_strata(total, None, None, self.bits.n_samples, self.noise, 0, 0, out, left)
 
     def _sift(
         self, rows: Array, columns: Array, gaps: bool, cutoffs: Cutoffs, backend: Backend, scratch: Scratch
     ) -> Array:
-        if gaps or not self.is_plain:
-            scores = scratch("scores", (len(rows), padded_width(len(columns))), np.float32)
-            self._general(rows, columns, gaps, scores, backend, scratch)
+        if gaps or self.bits.n_states > 2:
+            scores = scratch("scores", (len(rows), len(columns)), np.float32)
+            self._general(rows, columns, gaps, scores, 0, backend, scratch)
             flags, found = list_buffers(len(rows), len(columns), scratch)
-            return found[:, : sift_scores(*(values.view(np.int32) for values in (scores, *cutoffs)), flags, found)]
+            return found[:, : sift_scores(scores, *cutoffs, flags, found)]
+        if not self.is_plain:
+            return self._sift_strata(rows, columns, cutoffs, backend, scratch)
         a, b = (Columns(self.bits.stored[0], side, self.ones[0, 0, side]) for side in (rows, columns))
         screen = Screen(np.empty((3, len(rows)), np.float32), np.empty((3, len(columns)), np.float32))
         fill_screen(a.ones, b.ones, *cutoffs, self.bits.n_samples, self.noise, screen)
         found, n_found = backend.promising(a, b, screen, scratch)
         margins = a.ones, b.ones, self._entropy[rows], self._entropy[columns]
-        return found[:, : kernels.score_listed(found, n_found, *margins, self.table, self.noise, *cutoffs, self.sign)]
+        kernels.score_listed(found, n_found, *margins, self.table, self.noise, *cutoffs, self.sign)
+        return found[:, :n_found]
 
-    def _general(self, rows: Array, columns: Array, gaps: bool, out: Array, backend: Backend, scratch: Scratch) -> None:
+    def _sift_strata(self, rows: Array, columns: Array, cutoffs: Cutoffs, backend: Backend, scratch: Scratch) -> Array:
+        total = covariance = np.empty((0, 0))
+        for group, work, is_last in self._groups_of_strata(rows, columns, backend, scratch):
+            if is_last:
+                break
+            if not len(total):
+                total = _zeros(scratch, "total", len(rows), len(columns), np.float64)
+                covariance = _zeros(scratch, "covariance", len(rows) * abs(self.sign), len(columns), np.float64)
+            strata.add_strata(group, self.table, work, total)
+            if self.sign:
+                strata.add_covariances(group, covariance)
+        (_, found), sums = list_buffers(len(rows), len(columns), scratch), np.empty(len(columns))
+        wanted = self.noise, cutoffs, self.sign
+        return found[:, : strata.sift_strata(group, self.table, work, (total, covariance), *wanted, sums, found)]
+
+    def _groups_of_strata(
+        self, rows: Array, columns: Array, backend: Backend, scratch: Scratch
+    ) -> Iterator[tuple[strata.Counts, strata.Work, bool]]:
+        """A binary tile's counts, for as many strata at a time as fit, and whether these are the last."""
+        plane, bounds, sizes = self.bits.stored[0], self.bounds.tolist(), np.diff(self.bounds)
+        a, b = self.ones[0].take(rows, axis=1), self.ones[0].take(columns, axis=1)
+        ends, first = [0, *np.cumsum(np.count_nonzero(a, axis=1)).tolist()], 0
+        counts = scratch("counts", (_STRATA_PER_ROW * len(rows), padded_width(len(columns))), np.uint32)
+        while first < len(sizes):
+            last = bisect_right(ends, ends[first] + len(counts)) - 1
+            last = min(last, first + max(len(rows) // 8, 1))  # which bounds the memory of the bases
+            places = np.full((len(rows), last - first), -1, np.int32)
+            for z in range(first, last):
+                present, at = a[z].nonzero()[0], slice(ends[z] - ends[first], ends[z + 1] - ends[first])
+                if len(present):
+                    places[present, z - first] = np.arange(at.start, at.stop)
+                    sides = Columns(plane, rows[present], a[z, present]), Columns(plane, columns, b[z])
+                    backend.count(*sides, slice(bounds[z], bounds[z + 1]), counts[at], scratch)
+            bases = scratch("bases", (last - first, strata.FEW, len(columns)), np.float64)
+            work = strata.Work(bases, np.zeros(bases.shape[:2], bool), np.zeros(counts.shape[1], np.uint8))
+            yield (
+                strata.Counts(counts, places, a[first:last], b[first:last], sizes[first:last]),
+                work,
+                last == len(sizes),
+            )
+            first = last
+
+    def _general(
+        self, rows: Array, columns: Array, gaps: bool, out: Array, left: int, backend: Backend, scratch: Scratch
+    ) -> None:
         def zeros(name: str, dtype: type) -> Array:
-            buffer = scratch(name, (len(rows), len(columns)), dtype)
-            buffer.fill(0)
-            return buffer
+            return _zeros(scratch, name, len(rows), len(columns), dtype)
 
         states = tuple(range(1, self.bits.n_states))
         total = zeros("total", np.float64)
@@ -156,7 +216,7 @@ class Scorer:
             counts, a, b = self._count(rows, columns, len(states) + gaps, stratum, backend, scratch)
             add(counts, a, b, size, states, self.table, total, covariance, *buffers)
         n = self.bits.n_samples
-        kernels.finish_strata(total, overlap, covariance, n, self.noise, self.min_overlap, self.sign, out)
+        kernels.finish_strata(total, overlap, covariance, n, self.noise, self.min_overlap, self.sign, out, left)
 
     def _count(
         self, rows: Array, columns: Array, n_planes: int, stratum: int, backend: Backend, scratch: Scratch
@@ -171,3 +231,9 @@ class Scorer:
                 sides = Columns(planes[s], rows, a[s]), Columns(planes[t], columns, b[t])
                 backend.count(*sides, samples, counts[s, t], scratch)
         return counts, a, b
+
+
+def _zeros(scratch: Scratch, name: str, n_rows: int, n_columns: int, dtype: type) -> Array:
+    buffer = scratch(name, (n_rows, n_columns), dtype)
+    buffer.fill(0)
+    return buffer

@@ -12,7 +12,7 @@ import numpy as np
 from .._backends.base import Backend
 from .._kernels import shortlists
 from .._kernels.tiles import copy_transposed, place_pairs
-from .._utils.arrays import Array, Scratch, aligned_zeros
+from .._utils.arrays import Array, Scratch, aligned_empty, aligned_zeros
 from .._utils.resources import format_size
 from .layout import Layout, Tile
 from .pairs import Pairs
@@ -105,14 +105,13 @@ class FullMatrix(Sink[tuple[Tile, Array]]):
 
     def __init__(self, scorer: Scorer, layout: Layout) -> None:
         super().__init__(scorer, layout)
-        self.matrix = np.empty((len(layout.order), len(layout.order)), np.float32)
+        self.matrix = aligned_empty((len(layout.order), len(layout.order)), np.float32)
 
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
         rows, columns = self.layout.order[tile.rows], self.layout.order[tile.columns]
-        scores = self.scorer.score(rows, columns, backend, scratch)
-        self.matrix[tile] = scores[:, : len(columns)]
-        corner = tile.columns.start, tile.rows.start
-        copy_transposed(scores.view(np.uint32), len(columns), self.matrix.view(np.uint32), *corner)
+        self.scorer.score(rows, columns, backend, scratch, self.matrix[tile.rows], int(tile.columns.start))
+        values, corner = self.matrix.view(np.uint32), (int(tile.rows.start), int(tile.columns.start))
+        copy_transposed(values, corner, (len(rows), len(columns)), values, corner[::-1])
 
     def partial(self, features: Array) -> tuple[Tile, Array]:
         sides = self.layout.rows, slice(self.layout.first_column, len(features))
@@ -180,7 +179,7 @@ class TopK(PairSink):
         return n_queries * (8 * shortlists.capacity(top_k) + 32 + 12 * top_k)
 
     def add(self, i: Array, j: Array, scores: Array) -> None:
-        shortlists.offer_pairs(self._lists, i, j, scores.view(np.int32), np.empty(256, np.uint64))
+        shortlists.offer_pairs(self._lists, i, j, scores.view(np.int32))
 
     def merge(self, pairs: Pairs) -> None:
         self.add(self.position[pairs.source], self.position[pairs.target], np.array(pairs.score))

@@ -10,23 +10,31 @@ from .planes import set_bit
 @kernel
 def is_canonical(indptr: Array, indices: Array, size: int) -> bool:
     """Whether the indices of every line rise strictly and lie in ``range(size)``."""
-    descents = outside = 0
-    for k in range(len(indices)):
-        outside += np.uint64(indices[k]) >= np.uint64(size) or indices[k] < 0
+    if not len(indices):
+        return True
+    descents, lowest, highest = np.int32(0), indices[0], indices[0]
     for k in range(len(indices) - 1):
-        descents += indices[k + 1] <= indices[np.uint64(k)]
+        following = indices[np.uint64(k + 1)]
+        descents = np.int32(descents + (following <= indices[k]))
+        lowest, highest = min(lowest, following), max(highest, following)
     for line in range(1, len(indptr) - 1):
         first = indptr[line]
         if 0 < first < indptr[line + 1]:
-            descents -= indices[first] <= indices[first - 1]
-    return descents == 0 and outside == 0
+            descents = np.int32(descents - (indices[first] <= indices[first - 1]))
+    return bool(descents == 0 and lowest >= 0 and highest < size)
 
 
 @kernel
 def pack_csr(
-    indptr: Array, indices: Array, chosen: Array, slots: Array | None, plane: Array, first_sample: int, words: Array
+    indptr: Array,
+    indices: Array,
+    chosen: Array | None,
+    slots: Array | None,
+    plane: Array,
+    first_sample: int,
+    words: Array,
 ) -> None:
-    """Set the chosen entries of some CSR rows, for the features that have slots. None stands for all, in order.
+    """Set the chosen entries of some CSR rows, for the features that have slots. None stands for all.
 
     ``words`` holds a zero per slot, after a spare one. Gathering 64 samples there spares the cache, unless
     entries are few.
@@ -35,12 +43,16 @@ def pack_csr(
     gathering = 32 * len(indices) > n_rows * len(words)
     for row in range(n_rows):
         sample = first_sample + row
-        for k in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            slot = np.int64(indices[k]) if slots is None else slots[np.uint64(indices[k])]
-            if gathering:
-                words[np.uint64(slot + 1)] |= np.uint64(chosen[k]) << np.uint64(sample & 63)
-            elif slot >= 0:
-                set_bit(plane, slot, sample, chosen[k])
+        entries, bit = range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])), np.uint64(1) << np.uint64(sample & 63)
+        if gathering:
+            for k in entries:
+                slot = np.int64(indices[k]) if slots is None else slots[np.uint64(indices[k])]
+                words[np.uint64(slot + 1)] |= bit if chosen is None else bit * np.uint64(chosen[k])
+        else:
+            for k in entries:
+                slot = np.int64(indices[k]) if slots is None else slots[np.uint64(indices[k])]
+                if slot >= 0:
+                    set_bit(plane, slot, sample, True if chosen is None else chosen[k])
         if gathering and (sample & 63 == 63 or row == n_rows - 1):
             _move_words(words[1:], plane, sample >> 6)
 
@@ -69,13 +81,19 @@ def keep_listed(
 
 
 @kernel
-def deal_out(indptr: Array, indices: Array, by_row: bool, first_sample: int, ends: Array, lists: Array | None) -> None:
-    """Append each entry's sample to its feature's list. Without ``lists``, only move their ends."""
+def count_indices(indices: Array, counts: Array) -> None:
+    """Add to each feature its entries in some CSR rows."""
+    for index in indices:
+        counts[index] += 1
+
+
+@kernel
+def deal_out(indptr: Array, indices: Array, by_row: bool, first_sample: int, ends: Array, lists: Array) -> None:
+    """Append each entry's sample to its feature's list."""
     for line in range(len(indptr) - 1):
         for k in range(np.uint64(indptr[line]), np.uint64(indptr[line + 1])):
             feature, sample = (np.int64(indices[k]), line) if by_row else (line, np.int64(indices[k]))
-            if lists is not None:
-                lists[np.uint64(ends[np.uint64(feature)])] = first_sample + sample
+            lists[np.uint64(ends[np.uint64(feature)])] = first_sample + sample
             ends[np.uint64(feature)] += 1
 
 

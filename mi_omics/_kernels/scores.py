@@ -12,30 +12,54 @@ from .vector import float_bits
 
 
 @step
-def _look_up(table: Array, count: int) -> float:
+def look_up(table: Array, count: int) -> float:
     """``T`` of a count."""
     return table[np.uint32(count)]
 
 
 @step
-def _cells(table: Array, both: int, a: int, b: int, n: int) -> float:
+def cells(table: Array, both: int, a: int, b: int, n: int) -> float:
     """The sum of ``T`` over the four cells of a 2x2 table."""
     only_b = b - both
-    present = _look_up(table, both) + _look_up(table, a - both)
-    return present + (_look_up(table, only_b) + _look_up(table, n - a - only_b))
+    present = look_up(table, both) + look_up(table, a - both)
+    return present + (look_up(table, only_b) + look_up(table, n - a - only_b))
 
 
 @kernel
 def score_all(
-    counts: Array, a: Array, b: Array, a_entropy: Array, b_entropy: Array, table: Array, noise: float, out: Array
+    counts: Array,
+    a: Array,
+    b: Array,
+    a_entropy: Array,
+    b_entropy: Array,
+    table: Array,
+    noise: float,
+    halves: Array,
+    out: Array,
+    left: int,
 ) -> None:
-    """Score every pair of a tile that is binary, complete and without strata."""
-    n = len(table) - 1
+    """Score every pair of a tile that is binary, complete and without strata, into ``out`` from column ``left``.
+
+    Where the counts are few enough, a row first tabulates both halves of its 2x2 tables, which spares two look-ups.
+    """
+    n, most = len(table) - 1, 0
+    for other in b:
+        most = max(most, np.int64(other))
+    inside, outside = halves[0], halves[1]
     for i in range(len(a)):
-        ones, entropy = np.int64(a[i]), a_entropy[i]
-        for j in range(len(b)):
-            mi = _cells(table, np.int64(counts[i, j]), ones, np.int64(b[j]), n) + (entropy + b_entropy[j])
-            out[i, j] = mi if mi > noise else 0.0
+        ones, entropy, row, line = np.int64(a[i]), a_entropy[i], counts[i], out[i, left:]
+        if most < len(inside):
+            for k in range(min(ones, most) + 1):
+                inside[k] = table[k] + table[np.uint64(ones - k)] + entropy
+            for k in range(min(n - ones, most) + 1):
+                outside[k] = table[k] + table[np.uint64(n - ones - k)]
+            for j in range(len(b)):
+                mi = look_up(inside, row[j]) + (look_up(outside, b[j] - row[j]) + b_entropy[j])
+                line[j] = mi if mi > noise else 0.0
+        else:
+            for j in range(len(b)):
+                mi = cells(table, np.int64(row[j]), ones, np.int64(b[j]), n) + (entropy + b_entropy[j])
+                line[j] = mi if mi > noise else 0.0
 
 
 @kernel
@@ -51,17 +75,15 @@ def score_listed(
     a_cutoffs: Array,
     b_cutoffs: Array,
     sign: int,
-) -> int:
-    """As ``score_all``, for a list of pairs with counts. Keep those that reach a cutoff, and give their number."""
-    n, n_kept = len(table) - 1, 0
+) -> None:
+    """As ``score_all``, for a list of pairs with counts. Those of the wrong sign or below both cutoffs get 0."""
+    n, rows, columns, values = len(table) - 1, found[0], found[1], found[2]
     for k in range(n_found):
-        i, j, both, at = np.uint64(found[0, k]), np.uint64(found[1, k]), np.int64(found[2, k]), np.uint64(n_kept)
+        i, j, both = np.uint64(rows[k]), np.uint64(columns[k]), np.int64(values[k])
         ones, other = np.int64(a[i]), np.int64(b[j])
-        mi = _cells(table, both, ones, other, n) + (a_entropy[i] + b_entropy[j])
-        found[0, at], found[1, at], found[2, at] = i, j, float_bits(np.float32(mi))
+        mi = cells(table, both, ones, other, n) + (a_entropy[i] + b_entropy[j])
         reaches = np.float32(mi) >= min(a_cutoffs[i], b_cutoffs[j])
-        n_kept += reaches & (mi > noise) & (sign * (both * n - ones * other) >= 0)
-    return n_kept
+        values[k] = float_bits(np.float32(mi)) * (reaches & (mi > noise) & (sign * (both * n - ones * other) >= 0))
 
 
 @kernel
@@ -84,7 +106,7 @@ def add_complete_stratum(
         a_entropy, a_zero = _margin_terms(a, i, size, table)
         if a_zero == size:  # absent from this stratum, as rare features are from most
             continue
-        a_entropy += _look_up(table, size)
+        a_entropy += look_up(table, size)
         for j in range(b.shape[1]):
             mi = a_entropy + b_entropy[j]
             both_zero = np.int64(b_zero[j])
@@ -94,14 +116,14 @@ def add_complete_stratum(
                 a_sum, b_sum = a_sum + (s + 1) * a_rest, b_sum + (s + 1) * b_rest
                 for t in range(len(states)):
                     cell = np.int64(counts[s, t, i, j])
-                    mi += _look_up(table, cell)
+                    mi += look_up(table, cell)
                     a_rest, b_rest = a_rest - cell, b_rest - np.int64(counts[t, s, i, j])
                     product_sum += (s + 1) * (t + 1) * cell
-                mi += _look_up(table, a_rest) + _look_up(table, b_rest)
+                mi += look_up(table, a_rest) + look_up(table, b_rest)
                 both_zero -= a_rest
-            total[i, j] += mi + _look_up(table, both_zero)
+            total[i, j] += mi + look_up(table, both_zero)
             if covariance is not None:
-                covariance[i, j] += _scaled_covariance(product_sum, a_sum, b_sum, size)
+                covariance[i, j] += scaled_covariance(product_sum, a_sum, b_sum, size)
 
 
 @step
@@ -109,9 +131,9 @@ def _margin_terms(ones: Array, feature: int, size: int, table: Array) -> tuple[f
     """Minus the sum of ``T`` over a feature's states, and its samples in state 0."""
     entropy, rest = 0.0, size
     for s in range(len(ones)):
-        entropy -= _look_up(table, ones[s, feature])
+        entropy -= look_up(table, ones[s, feature])
         rest -= np.int64(ones[s, feature])
-    return entropy - _look_up(table, rest), rest
+    return entropy - look_up(table, rest), rest
 
 
 @kernel
@@ -137,7 +159,7 @@ def add_stratum(
         for j in range(b.shape[1]):
             n = size + np.int64(counts[gap, gap, i, j]) - np.int64(a[gap, i]) - np.int64(b[gap, j])
             overlap[i, j] += n
-            mi = _look_up(table, n)
+            mi = look_up(table, n)
             a_zero = b_zero = n
             a_sum = b_sum = product_sum = 0
             for s in range(len(states)):
@@ -145,10 +167,10 @@ def add_stratum(
                 rest = margin
                 for t in range(len(states)):
                     cell = np.int64(counts[s, t, i, j])
-                    mi += _look_up(table, cell)
+                    mi += look_up(table, cell)
                     rest -= cell
                     product_sum += (s + 1) * (t + 1) * cell
-                mi += _look_up(table, rest) - _look_up(table, margin)
+                mi += look_up(table, rest) - look_up(table, margin)
                 a_zero -= margin
                 a_sum += (s + 1) * margin
             both_zero = a_zero
@@ -157,17 +179,17 @@ def add_stratum(
                 rest = margin
                 for s in range(len(states)):
                     rest -= np.int64(counts[s, t, i, j])
-                mi += _look_up(table, rest) - _look_up(table, margin)
+                mi += look_up(table, rest) - look_up(table, margin)
                 b_zero -= margin
                 b_sum += (t + 1) * margin
                 both_zero -= rest
-            total[i, j] += mi + (_look_up(table, both_zero) - _look_up(table, a_zero) - _look_up(table, b_zero))
+            total[i, j] += mi + (look_up(table, both_zero) - look_up(table, a_zero) - look_up(table, b_zero))
             if covariance is not None:
-                covariance[i, j] += _scaled_covariance(product_sum, a_sum, b_sum, n)
+                covariance[i, j] += scaled_covariance(product_sum, a_sum, b_sum, n)
 
 
 @step
-def _scaled_covariance(product_sum: int, a_sum: int, b_sum: int, n: int) -> float:
+def scaled_covariance(product_sum: int, a_sum: int, b_sum: int, n: int) -> float:
     """``n`` times the covariance. For binary features that is ``n11`` less its expectation."""
     return (np.float64(product_sum) * n - np.float64(a_sum) * b_sum) / max(n, 1)
 
@@ -182,6 +204,7 @@ def finish_strata(
     min_overlap: int,
     sign: int,
     out: Array,
+    left: int,
 ) -> None:
     """Turn the sums over strata into MI, or into 0 for the pairs that the options rule out."""
     for i in range(total.shape[0]):
@@ -193,4 +216,4 @@ def finish_strata(
                 mi *= n / overlap[i, j]
             if covariance is not None:
                 keep &= sign * covariance[i, j] > 0
-            out[i, j] = mi if keep else 0.0
+            out[i, np.uint64(left + j)] = mi if keep else 0.0

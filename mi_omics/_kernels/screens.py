@@ -10,7 +10,7 @@ import numpy as np
 
 from .._utils.arrays import Array
 from .jit import kernel, step
-from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes
+from .vector import drop_lowest_bit, float_bits, load, lowest_bit, nonzero_bytes
 
 _CHI_SQUARED_TO_BITS = 1.001 / np.log(2)  # with room for float32 rounding
 SLACK = np.float32(2.0**-21)
@@ -41,21 +41,13 @@ def fill_screen(a: Array, b: Array, a_cutoffs: Array, b_cutoffs: Array, n: int, 
 
 
 @step
-def is_promising(screen: Screen, i: int, j: int, count: int) -> bool:
-    """Whether a pair with this count may reach a cutoff."""
-    rows, columns = screen
-    excess = abs(np.float32(np.int32(count)) - rows[0, i] * columns[0, j]) + rows[0, i] * SLACK
-    return excess * excess * rows[1, i] >= min(rows[2, i], columns[2, j]) * columns[1, j]
-
-
-@step
-def _list_flagged(values: Array, i: int, width: int, flags: Array, found: Array, n_found: int) -> int:
+def _list_flagged(i: int, width: int, flags: Array, found: Array, n_found: int) -> int:
     """Append the flagged pairs of a row, and give the new length. The flags past ``width`` are 0."""
     for left in range(0, width, 64):
         flagged = nonzero_bytes(load(flags, left))
         while flagged:
             j, at = np.uint64(left + lowest_bit(flagged)), np.uint64(n_found)
-            found[0, at], found[1, at], found[2, at] = i, j, values[j]
+            found[0, at], found[1, at] = i, j
             flagged, n_found = drop_lowest_bit(flagged), n_found + 1
     return n_found
 
@@ -69,7 +61,10 @@ def sift_row(counts: Array, i: int, screen: Screen, flags: Array, found: Array, 
     for j in range(width):
         excess = abs(np.float32(np.int32(counts[j])) - size * share[j]) + size * SLACK
         flags[j] = excess * excess * scale >= min(limit, limits[j]) * variance[j]
-    return _list_flagged(counts, i, width, flags, found, n_found)
+    end = _list_flagged(i, width, flags, found, n_found)
+    for k in range(np.uint64(n_found), np.uint64(end)):
+        found[2, k] = counts[np.uint64(found[1, k])]
+    return end
 
 
 @kernel
@@ -81,13 +76,23 @@ def sift_counts(counts: Array, screen: Screen, flags: Array, found: Array) -> in
     return n_found
 
 
+@step
+def sift_scored_row(
+    scores: Array, i: int, noise: float, cutoff: float, b_cutoffs: Array, flags: Array, found: Array, n_found: int
+) -> int:
+    """Append the pairs of a row whose scores are above the noise and reach a cutoff, and give the new length."""
+    for j in range(len(b_cutoffs)):
+        flags[j] = (np.float32(scores[j]) >= min(cutoff, b_cutoffs[j])) & (scores[j] > noise)
+    end = _list_flagged(i, len(b_cutoffs), flags, found, n_found)
+    for k in range(np.uint64(n_found), np.uint64(end)):
+        found[2, k] = float_bits(np.float32(scores[np.uint64(found[1, k])]))
+    return end
+
+
 @kernel
 def sift_scores(scores: Array, a_cutoffs: Array, b_cutoffs: Array, flags: Array, found: Array) -> int:
-    """List the pairs of a tile of scores that reach a cutoff, and give their number. All are float32 seen as int32."""
+    """List the pairs of a tile of scores that reach a cutoff, and give their number."""
     n_found = 0
     for i in range(len(a_cutoffs)):
-        row, cutoff = scores[i], a_cutoffs[i]
-        for j in range(len(b_cutoffs)):
-            flags[j] = row[j] >= min(cutoff, b_cutoffs[j])
-        n_found = _list_flagged(row, i, len(b_cutoffs), flags, found, n_found)
+        n_found = sift_scored_row(scores[i], i, 0.0, a_cutoffs[i], b_cutoffs, flags, found, n_found)
     return n_found

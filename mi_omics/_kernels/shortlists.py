@@ -12,7 +12,7 @@ import numpy as np
 
 from .._utils.arrays import Array
 from .jit import kernel, routine, step
-from .vector import try_lock, unlock
+from .vector import drop_lowest_bit, lowest_bit, try_lock, unlock
 
 _LOW_HALF = 2**32 - 1
 BAR, LENGTH, LOCK = range(3)
@@ -83,18 +83,16 @@ def _offer_to(lists: Shortlists, owner: int, partner: int, score: int) -> None:
 
 
 @kernel
-def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array, chosen: Array) -> None:
-    """Offer each listed pair to both its features.
-
-    The pairs that reach a feature's cutoff are first ``chosen`` a few at a time, which takes no branch.
-    """
-    for first in range(0, len(scores), len(chosen)):
+def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array) -> None:
+    """Offer each listed pair to both its features. Cutoffs are first compared 64 at a time, which takes no branch."""
+    for first in range(0, len(scores), 64):
         for owners, partners in ((i, j), (j, i)):
-            n_chosen = 0
-            for pair in range(np.uint64(first), np.uint64(min(first + len(chosen), len(scores)))):
-                chosen[np.uint64(n_chosen)] = pair
-                n_chosen += scores[pair] >= lists.cutoffs[np.uint64(owners[pair])]
-            for at in chosen[:n_chosen]:
+            wanted = np.uint64(0)
+            for k in range(min(64, len(scores) - first)):
+                at = np.uint64(first + k)
+                wanted |= np.uint64(scores[at] >= lists.cutoffs[np.uint64(owners[at])]) << np.uint64(k)
+            while wanted:
+                at, wanted = np.uint64(first + lowest_bit(wanted)), drop_lowest_bit(wanted)
                 _offer_to(lists, owners[at], partners[at], scores[at])
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._kernels.filling import deal_out, is_canonical, keep_listed, pack_csc, pack_csr, pack_dense
+from .._kernels.filling import count_indices, deal_out, is_canonical, keep_listed, pack_csc, pack_csr, pack_dense
 from .._utils import resources
 from .._utils.arrays import Array, read_only
 from .._utils.threads import T, for_each, spans
@@ -107,16 +107,23 @@ class _Packer:
         runs = spans(0, len(fragments), -(-len(fragments) // min(self.resources.threads, 8)))
         ends = np.zeros((len(runs) + 1, len(self.slots)), np.int64)
 
-        def deal(run: int, row: int, lists: Array | None) -> None:
-            for first_sample, first_feature, by_row, indptr, indices in fragments[runs[run]]:
-                deal_out(indptr, indices, by_row, first_sample, ends[row, first_feature:], lists)
+        def count(run: int) -> None:
+            for _, first, by_row, indptr, indices in fragments[runs[run]]:
+                if by_row:
+                    count_indices(indices, ends[run + 1, first:])
+                else:
+                    ends[run + 1, first : first + len(indptr) - 1] += np.diff(indptr)
 
-        self._run(lambda run: deal(run, run + 1, None), list(range(len(runs))))
+        def deal(run: int) -> None:
+            for first_sample, first, by_row, indptr, indices in fragments[runs[run]]:
+                deal_out(indptr, indices, by_row, first_sample, ends[run, first:], samples)
+
+        self._run(count, list(range(len(runs))))
         np.cumsum(ends, axis=0, out=ends)
         starts = np.append(0, np.cumsum(ends[-1]))
         ends += starts[:-1]
         samples = np.empty(starts[-1], np.uint32)
-        self._run(lambda run: deal(run, run, samples), list(range(len(runs))))
+        self._run(deal, list(range(len(runs))))
         fragments.clear()
         return Plane.of(self.n_samples, self.slots, self.words[k], starts, samples)
 
@@ -175,18 +182,20 @@ class _Packer:
         for k, chosen in self._masks(values, lambda: block.first_feature + columns()):
             if inverted and k < len(inverted):
                 chosen = chosen ^ inverted[k][columns()]
-            entries, plane = (indptr, indices, read_only(chosen)), self.words[k]
+            chosen, plane, are_all = read_only(chosen), self.words[k], bool(chosen.all())
             if not by_row:
-                pack_csc(*entries, slots, plane, first_sample)
-            elif not self.has_lists:
-                words = np.zeros(block.values.shape[1] + 1, np.uint64)
-                pack_csr(*entries, None, plane[first_feature:], first_sample, words)
+                pack_csc(indptr, indices, chosen, slots, plane, first_sample)
             elif len(plane):
-                pack_csr(*entries, slots, plane, first_sample, np.zeros(len(plane) + 1, np.uint64))
+                rows = plane if self.has_lists else plane[first_feature : first_feature + block.values.shape[1]]
+                picked = None if are_all else chosen, slots if self.has_lists else None
+                pack_csr(indptr, indices, *picked, rows, first_sample, np.zeros(len(rows) + 1, np.uint64))
             if self.has_lists:
-                ends, kept = np.empty(len(indptr), np.int64), np.empty(len(indices), np.uint32)
-                keep_listed(*entries, by_row, slots, ends, kept)
-                kept = kept if ends[-1] == len(kept) else kept[: ends[-1]].copy()
+                if are_all and not len(plane) and indices.dtype == np.int32:
+                    ends, kept = indptr, indices.view(np.uint32)
+                else:
+                    ends, kept = np.empty(len(indptr), np.int64), np.empty(len(indices), np.uint32)
+                    keep_listed(indptr, indices, chosen, by_row, slots, ends, kept)
+                    ends, kept = read_only(ends), read_only(kept[: ends[-1]].copy())
                 with self.lock:
                     self.fragments[k].append(_Fragment(first_sample, first_feature, by_row, ends, kept))
                     self.n_listed += len(kept)
@@ -194,8 +203,9 @@ class _Packer:
 
     def _masks(self, values: Array, features: Features) -> Iterator[tuple[int, Array]]:
         """The number of each plane, and which of the values belong in it."""
-        yield from enumerate(self.encoder(values, features))
-        if values.dtype.kind == "f" and np.isnan(values.min(initial=0)):
+        masks = self.encoder(values, features)
+        yield from enumerate(masks)
+        if values.dtype.kind == "f" and not masks[0].all() and np.isnan(values.min(initial=0)):
             with self.lock:
                 if len(self.words) < self.encoder.n_states:
                     self._require({"its missing values": self.words[0].nbytes})

@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,10 +19,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return _aligned(np.zeros(_size(shape, dtype) + _CACHE_LINE, np.uint8), shape, dtype)
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    return _aligned(np.empty(_size(shape, dtype) + _CACHE_LINE, np.uint8), shape, dtype)
+
+
 def read_only(array: Array) -> Array:
     """A contiguous, read-only view. Numba would compile anew for each mix of flags."""
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -40,8 +45,14 @@ class Scratch(threading.local):
         size = _size(shape, dtype)
         if name not in self._buffers or self._buffers[name].size < size:
             self._buffers.pop(name, None)
-            self._buffers[name] = _aligned(np.empty(size + _CACHE_LINE, np.uint8), (size,), np.uint8)
+            self._buffers[name] = aligned_empty((size,), np.uint8)
         return np.ndarray(shape, dtype, self._buffers[name])
+
+    def several(self, name: str, kinds: Collection[tuple[tuple[int, ...], DTypeLike]]) -> list[Array]:
+        """Buffers of these shapes and types, for less than a call each."""
+        starts = [0, *accumulate(round_up(_size(*kind), _CACHE_LINE) for kind in kinds)]
+        whole = self(name, (starts[-1],), np.uint8)
+        return [np.ndarray(shape, dtype, whole, start) for (shape, dtype), start in zip(kinds, starts, strict=False)]
 
     def kept(self, key: Hashable, size: int, room: int, build: Callable[[], T]) -> T:
         """What ``build`` gave for this key, if it is still kept. The least recently used make way, to fit ``room``."""

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import mi_omics as mio
@@ -73,3 +74,30 @@ def test_calls_from_forked_workers():
     expected = list(map(best_partners, range(2)))
     with multiprocessing.get_context("fork").Pool(2) as pool:
         assert_array_equal(pool.map_async(best_partners, range(2)).get(120), expected)
+
+
+@pytest.mark.parametrize("fits", [True, False])
+def test_torch_uploads_once_and_sends_back_few_pairs(torch, monkeypatch, fits):
+    from mi_omics._backends.pytorch import TorchBackend
+
+    rng = np.random.default_rng(0)
+    X = rng.random((5000, 400)) < 10 ** rng.uniform(-2.5, -0.5, 400)
+    X[:, :50] |= X[:, 50:100]
+    matrix, uploads, returned = mio.BinaryMatrix(sp.csr_array(X)), [], []
+    upload, promising = TorchBackend._upload, TorchBackend.promising
+
+    def noted_promising(*arguments):
+        found = promising(*arguments)
+        returned.append(found[1])
+        return found
+
+    monkeypatch.setattr(TorchBackend, "tile_shape", (64, 64))
+    monkeypatch.setattr(TorchBackend, "_free_memory", lambda _: 1e9 * fits)
+    monkeypatch.setattr(TorchBackend, "_upload", lambda self, array: uploads.append(array) or upload(self, array))
+    monkeypatch.setattr(TorchBackend, "promising", noted_promising)
+    monkeypatch.setattr(TorchBackend, "count", None)  # no whole tile may come back
+    ours = mio.mutual_info(matrix, min_mi=0.005, backend="torch")
+    assert (ours != mio.mutual_info(matrix, min_mi=0.005)).nnz == 0
+    assert 50 < ours.nnz < 2 * sum(returned) < 4000
+    assert not any(array.dtype == np.float64 for array in uploads)
+    assert (sum(array.dtype == np.int32 for array in uploads) == 1) == fits  # the lists

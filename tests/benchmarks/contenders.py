@@ -33,14 +33,14 @@ def _from_one_gram(xp: Any, g11: Any, n: int) -> Any:
 
 
 @numba.njit
-def _gram(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def gram(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a.T @ b
 
 
 def basic(D: np.ndarray) -> np.ndarray:
     """Four Gram matrices, of the data and its complement."""
     rest = 1 - D
-    return _from_grams(np, _gram(D, D), _gram(D, rest), _gram(rest, D), _gram(rest, rest), len(D))
+    return _from_grams(np, gram(D, D), gram(D, rest), gram(rest, D), gram(rest, rest), len(D))
 
 
 def optimised(D: np.ndarray) -> np.ndarray:

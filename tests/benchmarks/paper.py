@@ -12,6 +12,8 @@ import mi_omics as mio
 from . import contenders
 from .harness import DOCS, THREADS, Settings, as_csr, check, markdown, race, random_binary, seconds
 
+_WIDEST_IN_FULL = 1_000
+
 
 def timed(n_rows: int, n_columns: int, density: float, rounds: int, *, pairwise: bool = False) -> dict[str, float]:
     def verify(name: str, result: Any) -> None:
@@ -21,13 +23,32 @@ def timed(n_rows: int, n_columns: int, density: float, rounds: int, *, pairwise:
     for run in _runs(random_binary(1_000, 600, density)).values():
         run()  # imports and compilation
     dense = random_binary(n_rows, n_columns, density)
+    if n_columns > _WIDEST_IN_FULL:
+        ours = partial(mio.mutual_info, X := as_csr(dense), n_jobs=THREADS)
+        return _products_of_a_part(dense, X) | race({"mi_omics": ours}, rounds, 2, verify)
     if not pairwise:
-        return race(_runs(dense), rounds, 2, verify)
+        return race(_runs(dense), rounds, 1, verify)
     best = race(
-        {"scikit-learn": partial(contenders.pairwise, np.asfortranarray(dense)), **_runs(dense)}, rounds, 5, verify
+        {"scikit-learn": partial(contenders.pairwise, np.asfortranarray(dense)), **_runs(dense)}, rounds, 3, verify
     )
     best["scikit-learn"] *= n_columns * (n_columns - 1) / 2 / contenders.SAMPLED_PAIRS
     return best
+
+
+def _products_of_a_part(dense: np.ndarray, X: Any) -> dict[str, float]:
+    """The others would take minutes. Their products alone are timed on a hundredth or a fiftieth, and scaled up."""
+    D, rows = dense[: len(dense) // 50].astype(np.float32), X[:, : X.shape[1] // 100].T.tocsr()
+    products = {
+        "basic, four Grams": (partial(contenders.gram, D, D), 4 * 50),
+        "optimised NumPy": (lambda: D.T @ D, 50),
+        "SciPy sparse": (lambda: rows @ X, 100),
+    }
+    if find_spec("torch"):
+        import torch
+
+        products["PyTorch"] = (lambda: torch.from_numpy(D).T @ torch.from_numpy(D), 50)
+    best = race({name: product for name, (product, _) in products.items()}, 1)
+    return {name: best[name] * factor for name, (_, factor) in products.items()}
 
 
 def _runs(dense: np.ndarray) -> dict[str, Callable[[], Any]]:
@@ -62,7 +83,7 @@ def figures(settings: Settings) -> str:
         ),
         "columns": (
             f"columns ({tall:,} rows, 10% dense)",
-            {m: (tall, m, 0.1) for m in (100, 300, 1_000, 3_000) if m <= settings.size(10_000)},
+            {m: (tall, m, 0.1) for m in (100, 300, 1_000, 3_000, 10_000) if m <= settings.size(10_000)},
         ),
         "sparsity": (
             f"% of ones ({tall:,} x 1,000)",

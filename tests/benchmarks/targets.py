@@ -1,5 +1,6 @@
 """The whole public call against the bare matrix product, and what each option adds to it."""
 
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -9,12 +10,16 @@ from unittest.mock import patch
 import anndata
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mi_omics as mio
 from mi_omics._backends import gather, native
 from mi_omics._utils.arrays import aligned_zeros
+from mi_omics._utils.threads import for_each
 
 from .harness import NO_DATA, PBMC, THREADS, Settings, as_csr, check, markdown, race, random_binary, seconds
+from .scale import apart
 
 SHAPES = [
     (100_000, 1_000, 0.1),
@@ -48,21 +53,79 @@ def workloads(settings: Settings) -> Iterator[tuple[str, Callable[..., Any], Any
         yield f"PBMC 3k, {adata.n_vars:,} genes, `top_k=50`", top_50, adata.X, detected.toarray().astype(np.float32)
 
 
+def _numkong(D: np.ndarray) -> Callable[[], Any]:
+    """NumKong's Hamming distances on ready bits, with its triangle shared evenly among our threads."""
+    import numkong
+
+    packed, m = np.ascontiguousarray(np.packbits(D.astype(bool), axis=0).T), D.shape[1]
+    cuts = np.round(m * (1 - np.sqrt(np.linspace(1, 0, THREADS + 1)))).astype(int).tolist()
+
+    def run() -> np.ndarray:
+        out = numkong.empty((m, m), dtype="uint32")
+        part = partial(numkong.hammings_symmetric, packed, dtype="uint1", out=out)
+        for_each(lambda k: part(start_row=cuts[k], end_row=cuts[k + 1]), range(THREADS), THREADS)
+        return np.asarray(out)
+
+    distances = run()
+    for i in (0, m - 2):
+        np.testing.assert_equal(distances[i, m - 1], np.count_nonzero(D[:, i] != D[:, m - 1]))
+    return run
+
+
 def against_blas(settings: Settings) -> str:
-    rows, notes = [], ""
+    rows, notes = [], []
     for name, ours, X, D in workloads(settings):
         contenders = {"blas": lambda D=D: D.T @ D, "ours": ours, "one thread": partial(ours, n_jobs=1)}
+        if find_spec("numkong"):
+            contenders["numkong"] = _numkong(D)
         if "0.5%" in name:
             contenders["scipy"] = lambda X=X: X.T @ X
-        best = race(contenders, 3 * settings.rounds)
-        speed_ups = f"**{best['blas'] / best['ours']:.1f}**", f"{best['one thread'] / best['ours']:.2f}"
-        rows.append([name, seconds(best["ours"]), seconds(best["blas"]), *speed_ups])
+        if name.endswith("1,000, 10%, CSR"):
+            contenders["top_k"] = partial(ours, top_k=50)
+        best = race(contenders, settings.rounds + 2, patience=2)
+        ratios = {who: time / best["ours"] for who, time in best.items()}
+        peer = f"{ratios['numkong']:.1f}" if "numkong" in best else "not installed"
+        times = seconds(best["ours"]), seconds(best["blas"])
+        rows.append([name, *times, f"**{ratios['blas']:.1f}**", peer, f"{ratios['one thread']:.2f}"])
+        if "top_k" in best:
+            notes.append(f"In the first row, `top_k=50` takes {ratios['top_k']:.2f} times as long as the full matrix.")
         if "scipy" in best:
-            notes = (
-                f"\n\nAt 0.5%, SciPy's sparse `X.T @ X` alone takes {seconds(best['scipy'])}, "
-                f"or {best['scipy'] / best['ours']:.1f} times as long as mi_omics."
+            notes.append(
+                f"At 0.5%, SciPy's sparse `X.T @ X` alone takes {ratios['scipy']:.1f} times as long as mi_omics."
             )
-    return markdown(["work", "mi_omics", "`D.T @ D`", "times faster", "two threads against one"], rows) + notes
+    kernels = {library["architecture"] for library in threadpool_info() if "architecture" in library}
+    notes.append(f"OpenBLAS ran its {' and '.join(sorted(kernels))} kernels.")
+    header = ["work", "mi_omics", "`D.T @ D`", "times faster", "than NumKong", "two threads against one"]
+    return markdown(header, rows) + "\n\n" + "\n".join(notes)
+
+
+def without_avx512(settings: Settings) -> str:
+    """The same in a process where Numba, NumPy, OpenBLAS and NumKong are all held to AVX2."""
+    features = get_host_cpu_features()
+    if not features.get("avx512f"):
+        return "Skipped: this CPU has no AVX-512 to switch off."
+    features.update({name: False for name in features if name.startswith(("avx512", "avx10", "evex", "gfni"))})
+    wide = [name for name in np._core._multiarray_umath.__cpu_dispatch__ if "512" in name or name == "X86_V4"]
+    limits = {
+        "NUMBA_CPU_NAME": "znver3",
+        "NUMBA_CPU_FEATURES": features.flatten(),
+        "NPY_DISABLE_CPU_FEATURES": " ".join(wide),
+        "OPENBLAS_CORETYPE": "Haswell",
+    }
+    with patch.dict(os.environ, limits):
+        return apart(_held_to_avx2, settings)
+
+
+def _held_to_avx2(settings: Settings) -> str:
+    if native._cpu().registers_per_vector != 2:
+        raise AssertionError("Numba does not compile for AVX2")
+    if find_spec("numkong"):
+        import numkong
+
+        for name in ("skylake", "icelake", "genoa", "sapphire", "turin"):
+            numkong.disable_capability(name)
+    with threadpool_limits(THREADS):
+        return against_blas(settings)
 
 
 def choice_of_kernel(settings: Settings) -> str:
@@ -80,7 +143,7 @@ def choice_of_kernel(settings: Settings) -> str:
     for name, ours, _, _ in workloads(settings):
         contenders = {"auto": ours, **{kernel: partial(with_kernel, kernel, ours) for kernel in ("gather", "popcount")}}
         contenders |= {backend: partial(ours, backend=backend) for backend in backends}
-        best = race(contenders, 2 * settings.rounds, patience=3, verify=partial(same, name, ours()))
+        best = race(contenders, settings.rounds, patience=0.8, verify=partial(same, name, ours()))
         rows.append([name, *(f"{time / min(best.values()):.2f}" for time in best.values())])
     return markdown(["time, relative to the best", "auto", "numba: gather", "numba: popcount", *backends], rows)
 
@@ -88,7 +151,7 @@ def choice_of_kernel(settings: Settings) -> str:
 def cost_of_options(settings: Settings) -> str:
     def compare(name: str, base: Callable[[], Any], variant: Callable[[], Any]) -> None:
         base(), variant()
-        best = race({"base": base, "variant": variant}, settings.rounds, patience=12)
+        best = race({"base": base, "variant": variant}, settings.rounds, patience=2)
         rows.append([name, seconds(best["base"]), seconds(best["variant"]), f"{best['variant'] / best['base']:.2f}"])
 
     rows: list[list[str]] = []
@@ -152,4 +215,10 @@ def inner_loop(settings: Settings) -> str:
     return markdown(["panel", "cycles to add one sample to 512 counters", "logic operations per cycle"], rows)
 
 
-SECTIONS = {"targets": against_blas, "auto": choice_of_kernel, "options": cost_of_options, "limit": inner_loop}
+SECTIONS = {
+    "targets": against_blas,
+    "avx2": without_avx512,
+    "auto": choice_of_kernel,
+    "options": cost_of_options,
+    "limit": inner_loop,
+}

@@ -151,8 +151,8 @@ class Cohort:
         """Sample by sample, without the copies that are never called, such as a male's second X."""
         bits = bits_of(matrix)
         order = np.arange(bits.n_samples).reshape(-1, len(self.samples)).T.ravel()
-        if bits.missing is not None:
-            order = order[~in_every_feature(bits.missing)[order] | (order < len(self.samples))]
+        if bits.has_missing:
+            order = order[~in_every_feature(bits.stored[-1])[order] | (order < len(self.samples))]
         return take(matrix, samples=order)
 
     def _recorded(self) -> Parameters:

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._matrix.bits import MAX_STATES, MISSING, Bits, require_room
+from ..._matrix.bits import MAX_STATES, MISSING, Bits
 from ..._matrix.genome import Naming
+from ..._utils import resources
 from ..._utils.arrays import Array
 from .genotypes import PADDING, UNCALLED, Calls, encode
 from .options import VariantOptions
@@ -109,8 +110,9 @@ class Encoder:
             features = features[kept]
         else:
             bits = _packed(np.where(codes == PADDING, NO_COPY, codes), self.options.encoding in ("dosage", "haplotype"))
-        self.sizes.append(bits.n_features)
-        require_room(bits.n_samples, sum(self.sizes) if self.is_whole else bits.n_features, 2 * len(bits.planes))
+        self.sizes.append(bits.nbytes)
+        held = sum(self.sizes) if self.is_whole else bits.nbytes
+        resources.current().require({"the packed values so far": 2 * held}, "Use fewer features or samples")
         if not one_each or len(features) < len(sites):
             sites = sites.take(record[features]).set_column(sites.column_names.index("alt"), "alt", alts.take(features))
         return Piece(sites, bits, left_out, batch.sites["chrom"].unique().to_pylist(), regions_met, stars, ploidy)

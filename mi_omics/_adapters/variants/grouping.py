@@ -31,11 +31,11 @@ def collapse(
         )
     left_out["groups without a variant"] = len(groups) - len(members)
     left_out["variants outside every group"] = len(var) - len(np.unique(np.concatenate(list(members.values()))))
-    planes = [empty_plane(bits.n_samples, len(members)) for _ in bits.planes]
-    for collapsed, plane in zip(planes, bits.planes, strict=True):
+    planes = [empty_plane(bits.n_samples, len(members)) for _ in bits.stored]
+    for collapsed, plane in zip(planes, bits.stored, strict=True):
         for row, variants in zip(collapsed, members.values(), strict=True):
-            np.bitwise_or.reduce(plane[variants], axis=0, out=row)
-    if bits.missing is not None:
+            np.bitwise_or.reduce(plane.rows(variants), axis=0, out=row)
+    if bits.has_missing:
         planes[1] &= ~planes[0]
     table = {
         "chrom": [var["chrom"].iat[variants[0]] for variants in members.values()],

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..._matrix.bits import MISSING, Bits
 from ..._matrix.genome import Naming
+from ..._matrix.plane import Plane
 from ..._utils.arrays import Array
 from ..._utils.threads import spans
 from .encoder import NO_COPY, Piece, filtered
@@ -41,7 +42,7 @@ def united(parts: Sequence[Part], n_samples: int, options: VariantOptions, namin
     unlisted = np.full(max(ploidies) * n_samples, PADDING, np.int8)
     for part, own in zip(parts, columns, strict=True):
         exists = (
-            ~in_every_feature(part.bits.states[NO_COPY - 1])[: len(own)] | (own < n_samples)
+            ~in_every_feature(part.bits.stored[NO_COPY - 1])[: len(own)] | (own < n_samples)
             if is_haplotypes
             else slice(None)
         )
@@ -75,6 +76,6 @@ def _matched(parts: Sequence[Part], naming: Naming) -> tuple[pa.Table, list[Arra
     return sites.take(np.unique(variant, return_index=True)[1]), np.split(variant, np.cumsum(sizes)[:-1])
 
 
-def in_every_feature(plane: Array) -> Array:
-    """For each sample, whether its bit is set throughout."""
-    return np.unpackbits(np.bitwise_and.reduce(plane, axis=0).view(np.uint8), bitorder="little").view(bool)
+def in_every_feature(plane: Plane) -> Array:
+    """For each sample, whether it is set throughout."""
+    return Bits(plane.n_samples, [plane]).depth() == len(plane.sizes)

@@ -5,8 +5,9 @@ import numpy as np
 from ..._backends import get_backend
 from ..._backends.base import Columns, padded_width
 from ..._matrix.bits import Bits, empty_plane, plane_bytes
+from ..._matrix.plane import Plane
 from ..._utils import resources
-from ..._utils.arrays import Array, Scratch, read_only
+from ..._utils.arrays import Array, Scratch
 from ..._utils.threads import for_spans
 from .changes import gather_word
 
@@ -59,11 +60,12 @@ def _transposed(plane: Array, n_samples: int) -> Array:
 def _gram(a: Array, b: Array, n_bits: int) -> Array:
     """The bits that each row of ``a`` shares with each row of ``b``."""
     backend, scratch, n = get_backend("numba", None), Scratch(), len(a)
-    a_ones, b_ones = (np.bitwise_count(plane).sum(axis=1, dtype=np.uint32) for plane in (a, b))
-    columns, gram = Columns(read_only(b), np.arange(n), b_ones), np.empty((n, n), np.float32)
+    a_plane, b_plane = (Plane.from_words(n_bits, words) for words in (a, b))
+    a_ones, b_ones = (plane.sizes.astype(np.uint32) for plane in (a_plane, b_plane))
+    columns, gram = Columns(b_plane, np.arange(n), b_ones), np.empty((n, n), np.float32)
 
     def count(span: slice) -> None:
-        rows = Columns(read_only(a), np.arange(span.start, span.stop), a_ones[span])
+        rows = Columns(a_plane, np.arange(span.start, span.stop), a_ones[span])
         tile = scratch("tile", (len(rows.features), padded_width(n)), np.uint32)
         backend.count(rows, columns, slice(0, n_bits), tile, scratch)
         gram[span] = tile[:, :n]
