@@ -32,7 +32,7 @@ class Collapsed:
 
 def collapse(matrix: BinaryMatrix) -> Collapsed:
     """Nodes are in the order of their first members. Features that are missing in different samples differ."""
-    firsts, nodes = np.unique(_first_copies(bits_of(matrix)), return_inverse=True)
+    firsts, nodes = np.unique(first_copies(bits_of(matrix)), return_inverse=True)
     members: list[list[str]] = [[] for _ in firsts]
     for name, node in zip(make_unique(matrix.var.index.tolist()), nodes.tolist(), strict=True):
         members[node].append(name)
@@ -70,7 +70,7 @@ def _least_gaps(places: Array, starts: Array, source: Array, target: Array, out:
         out[pair] = least
 
 
-def _first_copies(bits: Bits) -> Array:
+def first_copies(bits: Bits) -> Array:
     """For each feature, the first that equals it in every plane."""
     patterns = np.column_stack([_pattern_numbers(plane.settled()) for plane in bits.stored])
     _, firsts, inverse = np.unique(_row_numbers(patterns), return_index=True, return_inverse=True)

@@ -16,7 +16,7 @@ from ..._stats.measures import pair_measures
 from ..._utils import resources
 from ..._utils.arrays import Array
 from ..._utils.names import make_unique
-from ..collapsing import _first_copies
+from ..collapsing import first_copies
 from .summary import RARE, are_significant
 
 MOST_PAIRS = 500_000
@@ -56,7 +56,7 @@ class Sketch:
         """For each feature with an edge, the first that equals it in every sample. For the others, itself."""
         firsts, linked = np.arange(len(self.nodes)), np.union1d(self.source, self.target)
         if len(linked) and (matrix := self.matrix(linked)) is not None:
-            firsts[linked] = linked[_first_copies(bits_of(matrix))]
+            firsts[linked] = linked[first_copies(bits_of(matrix))]
         return firsts
 
     def n_copies(self, features: Array | int) -> Array:

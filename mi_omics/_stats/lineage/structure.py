@@ -39,8 +39,11 @@ def exclusive_share(bits: Bits, state_counts: Array, places: Array | None = None
     words = evenly(np.flatnonzero(everyone[0]), _WORDS)
 
     def present_and_seen(chosen: Array) -> tuple[Array, Array]:
-        planes = [np.array([plane.rows(one)[0, words] for one in chosen[:, None]]) for plane in bits.stored]
-        seen = everyone[:, words] ^ planes[-1] if bits.has_missing else everyone[:, words]
+        some = bits.take_features(chosen)
+        planes = [
+            np.array([plane.rows(slice(k, k + 1))[0, words] for k in range(len(chosen))]) for plane in some.stored
+        ]
+        seen = everyone[:, words] ^ planes[-1] if some.has_missing else everyone[:, words]
         return np.bitwise_or.reduce(planes[: bits.n_states - 1]), seen
 
     (x, x_seen), (y, y_seen) = present_and_seen(left), present_and_seen(right)
