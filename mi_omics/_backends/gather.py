@@ -135,8 +135,8 @@ def _count_tile(
                 for w in range(0, len(inside), WORDS):
                     prefetch(a_words, a_slots[min(i + 4, n_rows - 1)] * a_words.shape[1] + (first >> 6) + w)
                 # A row that is set in most samples lists the others, and is corrected at the end.
-                words, is_common = a_words[a_slots[i], first >> 6 :], 16 * min(a_ones[i], n - a_ones[i]) > n
-                end = _list_samples(words, 2 * a_ones[i] > n, is_common, inside, lists, ends[i], octets)
+                words = a_words[a_slots[i], first >> 6 :]
+                end = _list_samples(words, 2 * a_ones[i] > n, inside, lists, ends[i], octets)
             for k in range(3):
                 lists[end + k] = blank
             ends[i + 1] = (end + 3) & ~3
@@ -200,20 +200,13 @@ def _fill_panel(
 
 
 @step
-def _list_samples(
-    words: Array, flipped: bool, is_common: bool, inside: Array, lists: Array, end: int, octets: Array
-) -> int:
+def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end: int, octets: Array) -> int:
     """Append the panel offsets of the row's samples, a byte of them at a time. Give the new end."""
     for word in range(0, len(inside), WORDS):
         mask = load(inside, word)
         vector = (load(words, word) & mask) ^ (mask if flipped else zero())
         store(octets, 0, vector)
         occupied = nonzero_bytes(vector)
-        if is_common:  # then it is quicker not to look for the bytes that are set
-            for k in range(64):
-                store_eight(lists, end, _OFFSETS_IN_BYTE, 8 * octets[k], (64 * word + 8 * k) * WORDS)
-                end += popcount(octets[k])
-            continue
         while occupied:
             # Four steps to a branch are mispredicted less. A step too many meets the empty byte after the vector.
             for _ in range(4):

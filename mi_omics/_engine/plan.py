@@ -35,6 +35,8 @@ def make_plan(
     height, width = backend.tile_shape
     if n_samples > 10_000 and n_rows >= 16 * threads * height and layout.reach is None:
         height *= 4  # with many samples, preparing the columns is costly and should serve more rows
+    elif len(scorer.bounds) > 4 and n_rows >= 8 * threads * height and layout.reach is None:
+        height *= 2  # each stratum is a call of its own, for the few rows that occur in it
     while height > 64 and n_rows < 1.5 * threads * height and len(layout.order) < threads * width:
         height //= 2
     height, width = max(min(height, n_rows), 1), max(min(width, len(layout.order)), 1)
