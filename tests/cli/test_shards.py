@@ -1,7 +1,12 @@
+import numpy as np
+import pandas as pd
 import pytest
 
+import mi_omics as mio
 from mi_omics._io.sources import Source
-from mi_omics._results.archive import Archive
+from mi_omics._matrix import remote
+from mi_omics._results import archive
+from mi_omics._results.archive import Archive, write_archive
 
 
 @pytest.fixture
@@ -71,3 +76,72 @@ def test_a_bad_set_of_shards_is_refused_by_name(cli, shards, example_data, tmp_p
         assert (result.exit_code, (tmp_path / "e.tsv").exists()) == (1, False)
         assert message in result.stderr
     assert "Use 'mi-omics merge'" in cli("table", one).stderr
+
+
+@pytest.fixture(scope="module")
+def packed(tmp_path_factory):
+    """Variants that are common and rare, so bits and lists, with missing values in only a few."""
+    rng = np.random.default_rng(0)
+    X = (rng.random((4200, 150)).repeat(4, axis=1) < rng.beta(0.3, 2, 600)).astype(np.float32)
+    X[::9, 10:14] = np.nan
+    var = pd.DataFrame({"chrom": "1", "pos": 100 * np.arange(600), "alt": "A"})
+    path = tmp_path_factory.mktemp("packed") / "a.mipack"
+    write_archive(path, mio.BinaryMatrix(X, var=var, obs=pd.DataFrame({"site": rng.choice(["a", "b"], 4200)})))
+    return path
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The features of each reading, with blocks of about a hundred."""
+    seen, read, start = [], archive._read_features, remote.Fetching.__init__
+
+    def with_small_blocks(store, fetch):
+        start(store, fetch)
+        store.block_bytes = 40_000
+
+    monkeypatch.setattr(remote.Fetching, "__init__", with_small_blocks)
+    monkeypatch.setattr(archive, "_read_features", lambda *given: seen.append(given[-1]) or read(*given))
+    return seen
+
+
+@pytest.mark.parametrize(
+    "options", ["--top-k 3", "--condition-on depth --fdr 0.05", "--condition-on site --query 11 --min-count 3"]
+)
+def test_shards_and_their_merge_need_never_hold_the_whole(cli, shards, packed, reads, monkeypatch, options):
+    expected = cli("packed", packed, *options.split()).stdout
+    reads.clear()
+    paths = shards(3, "packed", packed, *options.split())
+    monkeypatch.setattr(archive, "_HELD_SHARE", 0)
+    assert cli("merge", *paths).stdout == expected != ""
+    assert cli("packed", packed, *options.split()).stdout == expected
+    assert max(map(len, reads)) < 400
+
+
+def test_a_shard_reads_only_what_it_needs(cli, packed, reads, tmp_path):
+    assert cli("packed", packed, "--max-distance", 500, "--shard", "1/10", "-o", tmp_path / "1.shard").exit_code == 0
+    assert 0 < len(np.unique(np.concatenate(reads))) < 300
+
+
+@pytest.mark.parametrize("options", ["--clr", "--collapse", "--condition-on ancestry"])
+def test_options_that_need_the_whole_fetch_it(cli, shards, packed, options):
+    paths = shards(2, "packed", packed, *options.split())
+    assert cli("merge", *paths).stdout == cli("packed", packed, *options.split()).stdout != ""
+
+
+def test_shards_of_a_packed_file_and_of_its_input_merge(cli, shards, example_data, tmp_path):
+    table = example_data / "pangenome.Rtab"
+    cli("pack", table, "-o", tmp_path / "a.mipack")
+    mixed = shards(2, "table", table)[0], shards(2, "packed", tmp_path / "a.mipack", prefix="p")[1]
+    assert cli("merge", *mixed).stdout == cli("table", table).stdout != ""
+
+
+@pytest.mark.parametrize("member", [b"plane0.bits", b"plane0.lists"])
+@pytest.mark.parametrize("shard", [[], ["--shard", "1/1"]])
+def test_damage_is_noticed_also_when_reading_by_seeks(cli, packed, reads, tmp_path, member, shard):
+    content = bytearray(packed.read_bytes())
+    start = content.index(member) + 1000
+    content[start : start + 512] = bytes(512)
+    (tmp_path / "a.mipack").write_bytes(content)
+    result = cli("packed", tmp_path / "a.mipack", *shard, "-o", tmp_path / ("1.shard" if shard else "e.tsv"))
+    assert result.exit_code == 1
+    assert "damaged" in result.stderr

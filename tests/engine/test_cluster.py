@@ -1,25 +1,29 @@
 import os
 import signal
 
+import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
 from mi_omics._engine import cluster
+from mi_omics._matrix import packing, remote, workers
 from mi_omics._network import finding
 from mi_omics._stats.fdr import search
 from tests.oracles import random_matrix
 
-distributed = pytest.importorskip("distributed")
+distributed, dask_array = pytest.importorskip("distributed"), pytest.importorskip("dask.array")
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as workers, distributed.Client(workers, set_as_default=False) as client:
+    with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as client:
         yield client
 
 
@@ -81,3 +85,101 @@ def test_a_worker_killed_mid_run(client, matrix, monkeypatch):
     edges = mio.network(matrix, condition_on="depth", client=client).edges
     assert not victims
     assert_frame_equal(edges, mio.network(matrix, condition_on="depth").edges, check_exact=True)
+
+
+@pytest.fixture
+def nothing_whole_here(monkeypatch):
+    """Call it to forbid this process to pack, or to fetch more than a few features."""
+    fetch = remote.RemoteBits.stored.func
+
+    def forbid():
+        def few(bits):
+            assert bits.n_features <= 128
+            return fetch(bits)
+
+        monkeypatch.setattr(workers, "_BLOCK_BYTES", 60_000)
+        monkeypatch.setattr(packing, "pack", None)
+        monkeypatch.setattr(remote.RemoteBits, "stored", property(few))
+
+    return forbid
+
+
+@pytest.fixture(scope="module")
+def cells():
+    """With rare genes, which are listed, and missing values in some chunks only."""
+    rng = np.random.default_rng(0)
+    kind = rng.integers(2, size=(4300, 1))
+    X = rng.poisson(rng.lognormal(-3, 1.5, 160) * np.exp(kind * rng.normal(0, 0.7, 160))).astype(np.float32)
+    X[:900:7, 5:9] = np.nan
+    obs = pd.DataFrame({"batch": rng.choice(["a", "b"], len(X))}, index=[f"c{k}" for k in range(len(X))])
+    return anndata.AnnData(X, obs=obs, var=pd.DataFrame(index=[f"g{k}" for k in range(160)]))
+
+
+@pytest.mark.filterwarnings("ignore:.*(Samples differ|related groups)")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"threshold": np.arange(160) % 2 * 1.0, "condition_on": "batch"},
+        {"condition_on": "depth", "fdr": 0.05, "mask_obs": np.arange(4300) % 40 > 0, "mask_var": np.arange(160) > 9},
+        {"n_bins": 3, "query": ["g5", "g100"]},
+    ],
+)
+def test_the_workers_pack_a_dask_array(client, cells, nothing_whole_here, options):
+    expected = mio.get.edges(mio.tl.network(cells, copy=True, **options))
+    lazy = anndata.AnnData(dask_array.from_array(cells.X, chunks=(1001, 70)), obs=cells.obs, var=cells.var)
+    nothing_whole_here()
+    mio.tl.network(lazy, client=client, **options)
+    assert_frame_equal(mio.get.edges(lazy), expected, check_exact=True)
+    assert len(expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*[Zz]arr")
+@pytest.mark.parametrize("form", [np.array, sp.csr_matrix, sp.csc_matrix])
+def test_the_workers_pack_a_zarr_store(client, cli, cells, tmp_path, monkeypatch, nothing_whole_here, form):
+    anndata.AnnData(form(cells.X), obs=cells.obs, var=cells.var).write_zarr(tmp_path / "a.zarr")
+    monkeypatch.chdir(tmp_path)
+    expected = cli("expression", "a.zarr").stdout
+    nothing_whole_here()
+    assert cli("expression", "a.zarr", "--scheduler", client.scheduler.address).stdout == expected != ""
+
+
+def test_what_a_killed_worker_had_packed_is_packed_again(client, cells, monkeypatch, nothing_whole_here):
+    X, collect, victims = cells.X > 0, cluster._collect, []
+    expected = mio.mutual_info(X)
+
+    def collect_and_kill(*arguments):
+        collect(*arguments)
+        if not victims:
+            victims.extend(client.run(os.getpid).values())
+            for victim in victims:
+                os.kill(victim, signal.SIGKILL)
+
+    nothing_whole_here()
+    monkeypatch.setattr(cluster, "_collect", collect_and_kill)
+    assert np.array_equal(mio.mutual_info(dask_array.from_array(X, chunks=(1000, 160)), client=client), expected)
+    assert victims
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_persisted_array(client, adata, counts, on_cluster):
+    expected = mio.tl.mutual_info(adata, threshold="mean", copy=True).varp["mutual_info"]
+    adata.X = client.persist(dask_array.from_array(counts, chunks=(50, 24)))
+    mio.tl.mutual_info(adata, threshold="mean", client=client if on_cluster else None)
+    assert np.array_equal(adata.varp["mutual_info"], expected)
+
+
+def test_an_input_that_cannot_travel_is_packed_here(client, counts, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        X = dask_array.from_array(file.create_dataset("X", data=counts > 0), chunks=(50, 24))
+        assert np.array_equal(mio.mutual_info(X, client=client), mio.mutual_info(counts > 0))
+
+
+def test_an_adaptive_cluster_without_workers_and_a_network_that_outlives_it(counts, tmp_path):
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    X, expected = counts > 0, mio.network(counts > 0).edges
+    with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as client:
+        local.adapt(minimum=0, maximum=1, interval="100ms")
+        assert_frame_equal(mio.network(X, client=client).edges, expected)
+        network = mio.network(dask_array.from_array(X, chunks=50), client=client)
+    network.write(tmp_path / "e.h5ad")
+    assert np.array_equal(anndata.read_h5ad(tmp_path / "e.h5ad").X.toarray(), X)
