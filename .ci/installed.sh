@@ -21,7 +21,8 @@ for origin in dist/*.whl "git+file://$scratch/clone"; do
     chmod -R a-w venv
     obeying_modes bash -c '! touch home/probe 2> /dev/null'
     test -f venv/lib/*/site-packages/mi_omics/py.typed
-    obeying_modes env -i HOME="$scratch/home" TMPDIR="$scratch" venv/bin/mi-omics vcf clone/example_data/cohort.vcf.gz -o edges.tsv
+    obeying_modes env -i HOME="$scratch/home" TMPDIR="$scratch" venv/bin/mi-omics vcf clone/example_data/cohort.vcf.gz \
+        -o edges.tsv --report report.html
     cmp edges.tsv clone/edges.tsv
-    rm edges.tsv
+    rm edges.tsv report.html
 done

@@ -13,9 +13,10 @@ import pandas as pd
 
 from ..._results.tables import NetworkTables
 from ..._utils.arrays import Array
+from ..._utils.messages import counted
 from ..._version import __version__
 from .sketch import Sketch, full_scale, layout
-from .summary import counted, mi_name, module_table, sign_names
+from .summary import mi_name, module_table, sign_names
 
 _MOST_EDGES, _MOST_DRAWN, _MOST_MODULES = 25_000, 150, 1000
 _MOST_BYTES = 4_000_000  # of edges and nodes; the JavaScript takes 5 MB

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..._results.tables import NetworkTables
 from ..._utils.arrays import Array
+from ..._utils.messages import counted
 from ..._utils.records import Parameters
 
 LEVEL = 0.05
@@ -32,10 +33,6 @@ def mi_name(parameters: Parameters) -> str:
         return "Change in signed MI"
     within = f" given {', '.join(parameters['condition_on'])}" if "condition_on" in parameters else ""
     return "MI over branches" if "tree" in parameters else f"MI{within}"
-
-
-def counted(counts: Mapping[str, int]) -> str:
-    return "; ".join(f"{what} ({count:,})" for what, count in counts.items() if count)
 
 
 def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | None) -> list[str]:
