@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._engine.options import Engine, Selection
+from ._engine.small import small_matrix
 from ._matrix.matrix import BinaryMatrix
 from ._network.options import Preparation, Refinement
 from ._network.prepare import network_job, scoring_job
@@ -65,6 +66,10 @@ def mutual_info(
         top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
     )
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    has_defaults = engine == Engine(n_jobs=n_jobs) and not (categorical or selection.is_sparse) and condition_on is None
+    are_threads_valid = n_jobs is None or (isinstance(n_jobs, int) and n_jobs != 0)
+    if has_defaults and are_threads_valid and (small := small_matrix(X)) is not None:
+        return small
     with resources.limited(n_jobs, max_memory, client):
         job = scoring_job(_packed(X, categorical), preparation, selection, engine)
         return job.pairs().to_csr(job.matrix.shape[1]) if selection.is_sparse else job.full_matrix()

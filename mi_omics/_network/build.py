@@ -14,7 +14,6 @@ from .._stats.lineage.changes import Changes
 from .._stats.measures import pair_measures
 from .._utils import resources
 from .._utils.arrays import Array
-from .._utils.messages import log
 from .._utils.names import make_unique
 from .._utils.records import plain_values
 from .._utils.threads import for_each, for_spans
@@ -27,7 +26,6 @@ from .prepare import NetworkJob
 from .pruning import indirect_edges
 
 _EDGES_AT_ONCE = 1 << 14
-_STRONGEST = 1000
 
 
 def build_network(
@@ -63,8 +61,6 @@ def build_network(
         columns |= tree_columns(job.changes, job.nodes, source, target)
     elif odds_ratio is not None:
         columns["odds_ratio"] = odds_ratio
-    if job.node_of is None and "nmi" in columns:
-        _suggest_collapsing(columns["nmi"], columns["phi"])
 
     nodes = _nodes(job.nodes, np.bincount(source, minlength=n_features) + np.bincount(target, minlength=n_features))
     names = nodes.index
@@ -95,16 +91,6 @@ def _distances(job: NetworkJob, source: Array, target: Array) -> Array | None:
     if job.node_of is None:
         return genome.distances(places[source], places[target])
     return member_distances(places, job.node_of, source, target)
-
-
-def _suggest_collapsing(nmi: Array, phi: Array) -> None:
-    identical = np.minimum(nmi[:_STRONGEST], phi[:_STRONGEST]) > 1 - 1e-9
-    if identical.sum() >= max(10, len(identical) / 5):
-        log.info(
-            "%s of the strongest %s edges join identical features. `collapse=True` makes one node of each such group.",
-            f"{identical.mean():.0%}",
-            f"{len(identical):,}",
-        )
 
 
 def measured(

@@ -122,13 +122,10 @@ def test_a_column_named_ancestry_wins():
     assert mio.network(matrix, condition_on="ancestry").parameters["strata_from"] == ["ancestry as 3 labels"]
 
 
-def test_collapsing_is_the_network_of_the_distinct_patterns(caplog):
+def test_collapsing_is_the_network_of_the_distinct_patterns():
     rng = np.random.default_rng(0)
     patterns = pd.DataFrame(rng.random((80, 12)) < 0.4).add_prefix("p")
     copies = pd.concat([patterns, *(patterns.add_suffix(f"_{k}") for k in range(3))], axis=1)
-    with caplog.at_level("INFO", "mi_omics"):
-        mio.network(copies, top_k=4)
-    assert "join identical features. `collapse=True`" in caplog.text
     network = mio.network(copies, collapse=True)
     assert_frame_equal(network.edges, mio.network(patterns).edges)
     assert network.nodes.loc["p3", ["members", "n_members"]].tolist() == ["p3;p3_0;p3_1;p3_2", 4]
