@@ -41,9 +41,9 @@ class Slots(NamedTuple):
         adata.varp[key] = self.varp
         adata.uns[key] = self.uns
         for axis, columns in (("var", self.var | named), ("obs", self.obs)):
-            table = getattr(adata, axis)
-            if not isinstance(table, pd.DataFrame):  # a lazy table cannot lose a column
-                setattr(adata, axis, table := table.to_memory())
+            if not isinstance(getattr(adata, axis), pd.DataFrame):  # a lazy table cannot lose a column
+                setattr(adata, axis, getattr(adata, axis).to_memory())
+            table = getattr(adata, axis)  # anndata may have copied it
             for suffix in _OPTIONAL_COLUMNS[axis]:
                 if f"{key}_{suffix}" in table.columns and suffix not in columns:
                     del table[f"{key}_{suffix}"]  # left by an earlier run

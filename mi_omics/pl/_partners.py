@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .. import get
+from .._network.network import Network
 from .._network.views.summary import are_significant, mi_name, sign_names
+from .._results.slots import result_key
 from .._utils.docstrings import documented
 from .._utils.names import position_of
 from . import _style
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
     from .._io.outputs import PathLike
-    from .._network.network import Network
 
 
 @documented
@@ -49,8 +50,11 @@ def partners(
     found = get.partners(data, name, n, key=key, gene_symbols=gene_symbols)
     if found.empty:
         raise ValueError(f"There is nothing to plot: no pair with {name!r} was kept.")
-    result = Result(data, key, gene_symbols)
+    parameters = (
+        data.parameters if isinstance(data, Network) else data.uns[result_key(data, key, needs_edges=False)]["params"]
+    )
     if "phi" not in found:
+        result = Result(data, key, gene_symbols)
         own = position_of(name, result.nodes, gene_symbols)
         pairs = result.all_pairs(np.append(own, result.names.get_indexer(found.index))).query("i == 0")
         found["phi"] = pairs.set_index("j")["phi"].reindex(range(1, len(found) + 1)).to_numpy()
@@ -62,9 +66,9 @@ def partners(
     )
     ax.set_yticks(range(len(found)), labels, **_style.literal(9))
     ax.set_ylim(len(found) - 0.4, -0.6)
-    ax.set_xlabel(f"{mi_name(result.parameters)}, bits", **_style.literal(10))
+    ax.set_xlabel(f"{mi_name(parameters)}, bits", **_style.literal(10))
     ax.spines[["top", "right"]].set_visible(False)
-    signs = zip((_style.POSITIVE, _style.NEGATIVE), sign_names(result.parameters), strict=True)
+    signs = zip((_style.POSITIVE, _style.NEGATIVE), sign_names(parameters), strict=True)
     keys = [Patch(color=colour, label=label) for colour, label in signs if colour in colours]
     keys += [] if significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="q > 0.05")]
     _style.key(ax, keys)

@@ -49,7 +49,7 @@ def test_parquet(network, tmp_path):
 
 
 def test_graphml_opens_in_networkx_and_igraph(network, tmp_path):
-    network.find_modules(min_size=1)
+    network.find_modules(min_size=1, fdr=None)
     network.write(tmp_path / "e.graphml")
     graph, first = nx.read_graphml(tmp_path / "e.graphml"), network.edges.iloc[0]
     assert list(graph) == NAMES
@@ -60,7 +60,7 @@ def test_graphml_opens_in_networkx_and_igraph(network, tmp_path):
 
 
 def test_h5ad_is_what_the_tools_would_store(network, tmp_path):
-    modules = network.find_modules(min_size=1)
+    modules = network.find_modules(min_size=1, fdr=None)
     network.write(tmp_path / "e.h5ad")
     adata = anndata.read_h5ad(tmp_path / "e.h5ad")
     assert_frame_equal(mio.get.edges(adata), network.edges, check_exact=True)

@@ -50,4 +50,4 @@ def test_gene_symbols_equal_renaming(adata, tool):
         ours, theirs = plot(adata, names, gene_symbols="symbol", show=False), plot(renamed, names, show=False)
         assert [t.get_text() for t in ours.get_yticklabels()] == [t.get_text() for t in theirs.get_yticklabels()]
     ax = mio.pl.network(adata, ["G3", "G5"], gene_symbols="symbol", show=False)
-    assert [text.get_text() for text in ax.texts] == ["G3", "G5"]
+    assert [text.get_text() for text in ax.texts if text.get_bbox_patch()] == ["G3", "G5"]

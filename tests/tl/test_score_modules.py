@@ -21,6 +21,18 @@ def test_a_score_is_the_share_of_the_best_connected_genes_that_are_present(clust
     assert fewer.obs.filter(like="mi_score").equals(adata.obs[["mi_score_0"]][::2])
 
 
+@pytest.mark.filterwarnings("ignore")  # anndata's own, about lazy tables
+def test_a_lazy_anndata_keeps_its_columns_and_gives_the_same_scores(clustered, example_data):
+    lazy = anndata.experimental.read_lazy(example_data / "cells.h5ad")
+    mio.tl.network(lazy, condition_on="depth", fdr=0.01)
+    mio.tl.modules(lazy)
+    mio.tl.score_modules(lazy)
+    expected = mio.tl.score_modules(clustered, copy=True)
+    assert lazy.var["mi_network_count"].tolist() == expected.var["mi_network_count"].tolist()
+    for column in ("mi_network_stratum", "mi_score_0"):
+        assert lazy.obs[column].tolist() == expected.obs[column].tolist()
+
+
 def test_values_that_changed_are_not_scored(clustered):
     adata = clustered.copy()
     adata.X = adata.X.toarray() + 1

@@ -208,6 +208,9 @@ $("subset").textContent = edges.length === data.totals.edges
   : `This report holds ${shown(edges.length)} of the ${shown(data.totals.edges)} edges: significant ones first, and of ` +
     "those the strongest and each feature's best. Write a table, such as edges.tsv, for them all.";
 if (data.parameters.tree) $("subset").append(" Counts are of branches with a change; the odds ratio is over samples.");
+if (data.parameters.compare) {
+  $("subset").append(` mi and phi are differences between ${data.parameters.group} (the group) and ${data.parameters.reference} (the reference).`);
+}
 $("about-modules").textContent = data.parameters.compare
   ? `Any modules are of pairs that are ${data.signs[0]}.`
   : `Groups of features that are linked by positive edges, with their best connected members: ${modules.length} of ${data.totals.modules}.`;

@@ -45,11 +45,11 @@ def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | 
         lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
     if dropped := counted(left_out):
         lines.append(f"Dropped: {dropped}.")
-    found = edges[are_significant(edges)]
+    found = np.flatnonzero(are_significant(edges))
     verdict = f"Significant at a false discovery rate of 5%: {f'{len(found):,}' if len(found) else 'none'}"
     verdict += f" of {len(edges):,} edges." if len(edges) else "."
     lines.append(verdict + (" The strongest:" if len(found) else ""))
-    for edge in found.head(_SHOWN).to_dict("records"):
+    for edge in edges.iloc[found[:_SHOWN]].to_dict("records"):
         relation = edge.get("change") and f"{edge['change']} in {parameters['group']}"
         relation = relation or (sign_names(parameters)[edge["phi"] < 0] if edge["phi"] else "dependent")
         q = f"q = {edge['qvalue']:.1g}" if edge["qvalue"] else "q < 1e-300"
@@ -59,11 +59,11 @@ def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | 
     return lines
 
 
-def _next_step(network: NetworkTables, found: pd.DataFrame, caution: str | None) -> str | None:
+def _next_step(network: NetworkTables, found: Array, caution: str | None) -> str | None:
     edges, parameters = network.edges, network.parameters
     counts = network.nodes.loc[network.nodes["entropy"] > 0, "count"]
-    rare, strongest = int((counts < RARE).sum()), found.head(_STRONGEST)
-    if found.empty and len(counts) / 2 < rare < len(counts) - 1:
+    rare, strongest = int((counts < RARE).sum()), edges.iloc[found[:_STRONGEST]]
+    if not len(found) and len(counts) / 2 < rare < len(counts) - 1:
         return (
             f"{rare:,} of the {len(counts):,} features that vary are in fewer than {RARE} samples, which adds tests "
             f"and hardly any evidence. Filter them out with `min_count={RARE}`."
@@ -79,7 +79,7 @@ def _next_step(network: NetworkTables, found: pd.DataFrame, caution: str | None)
             )
     if "fdr" not in parameters and len(found) < len(edges):
         return "`fdr=0.05` tests every pair, and keeps only the significant edges."
-    if found.empty and "query" not in parameters and parameters["n_pairs_examined"] > 1:
+    if not len(found) and "query" not in parameters and parameters["n_pairs_examined"] > 1:
         return "There may be no link, or too few samples. Features chosen beforehand, as `query`, need less evidence."
     return None
 
