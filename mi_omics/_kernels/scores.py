@@ -44,10 +44,10 @@ def score_all(
     """
     n, most = len(table) - 1, 0
     for other in b:
-        most = max(most, np.int64(other))
+        most = max(most, int(np.int64(other)))
     inside, outside = halves[0], halves[1]
     for i in range(len(a)):
-        ones, entropy, row, line = np.int64(a[i]), a_entropy[i], counts[i], out[i, left:]
+        ones, entropy, row, line = int(np.int64(a[i])), a_entropy[i], counts[i], out[i, left:]
         if most < len(inside):
             for k in range(min(ones, most) + 1):
                 inside[k] = table[k] + table[np.uint64(ones - k)] + entropy
