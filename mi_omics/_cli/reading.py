@@ -13,11 +13,11 @@ from click.core import ParameterSource
 
 from .._adapters.detection import detect
 from .._matrix.matrix import BinaryMatrix, bits_of, reader_options
-from .._utils.messages import listing, log, warn
+from .._utils.messages import counted, listing, log, warn
 from .inputs import KINDS
 from .inputs.common import FREQUENCY_LIMITS
 from .inputs.expression import expression_file
-from .reporting import counted, explain
+from .reporting import explain
 
 if TYPE_CHECKING:
     from .._results.writers import CopyInput

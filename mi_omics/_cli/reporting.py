@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
@@ -26,10 +26,6 @@ def as_flags(message: str) -> str:
         return f"--no-{name}" if value == "False" else f"--{name}" if value in ("", "True") else f"--{name} {value}"
 
     return re.sub(r"`(\w+)(?:=([^`]+))?`", flag, message)
-
-
-def counted(counts: Mapping[str, int]) -> str:
-    return "; ".join(f"{what} ({count:,})" for what, count in counts.items() if count)
 
 
 class _Echo(logging.Handler):

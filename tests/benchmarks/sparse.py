@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -70,16 +71,17 @@ def _scipy(path: Path, in_full: bool) -> float:
     return race({"scipy": lambda: rows @ X}, 1)["scipy"] * X.nnz / rows.nnz
 
 
-def against_scipy(settings: Settings) -> str:
+_DOCUMENTS = [(documents, ("documents", "terms"), 500_000, 100_000, True)]
+_MORE_DOCUMENTS = [(documents, ("documents", "terms"), 5_000_000, 200_000, False)]
+_PEAKS = [(peaks, ("cells", "peaks"), 100_000, 500_000, False)]
+
+
+def against_scipy(inputs: list[tuple], settings: Settings) -> str:
     rows = []
-    for make, names, n, m, in_full in (
-        (documents, ("documents", "terms"), 500_000, 100_000, True),
-        (documents, ("documents", "terms"), 5_000_000, 200_000, False),
-        (peaks, ("cells", "peaks"), 100_000, 500_000, False),
-    ):
+    for make, names, n, m, in_full in inputs:
         n, m = settings.size(n), settings.size(m)
         path = apart(stored, make, n, m)
-        took, peak, n_entries = min(apart(_ours, path) for _ in range(1 + in_full))
+        took, peak, n_entries = apart(_ours, path)
         theirs = apart(_scipy, path, in_full)
         rows.append(
             [
@@ -94,4 +96,8 @@ def against_scipy(settings: Settings) -> str:
     return markdown(["simulated input", "entries", "mi_omics", "peak memory", "`X.T @ X`", "times faster"], rows)
 
 
-SECTIONS = {"sparse": against_scipy}
+SECTIONS = {
+    "sparse": partial(against_scipy, _DOCUMENTS),
+    "corpus": partial(against_scipy, _MORE_DOCUMENTS),
+    "peaks": partial(against_scipy, _PEAKS),
+}
