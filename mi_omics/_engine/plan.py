@@ -47,8 +47,11 @@ def make_plan(
 
     fixed = {"the packed input": scorer.bits.nbytes + scorer.ones.nbytes + scorer.table.nbytes, **held}
     room = budget.memory - sum(fixed.values())
+    # Listed features cost by their entries, for which their stored size stands in.
+    stored_bits = 8 * scorer.bits.nbytes // scorer.bits.n_features
+    pair_work = min(n_samples, 4 * stored_bits) * scorer.bits.n_planes**2
     # Half of what is left stays free for results whose size is not known yet.
-    while 2 * workspace() > room or height * width * n_samples * scorer.bits.n_planes**2 > _LONGEST_TILE:
+    while 2 * workspace() > room or height * width * pair_work > _LONGEST_TILE:
         if width > max(4 * height, _SMALLEST_TILE[1]):
             width //= 2
         elif height > _SMALLEST_TILE[0]:
