@@ -13,6 +13,7 @@ import anndata
 import numpy as np
 
 import mi_omics as mio
+from mi_omics._results.archive import write_archive
 
 from .interface import flags, signatures
 
@@ -26,6 +27,8 @@ SHARDED = {
     "plain": "table pangenome.Rtab --top-k 2",
     "tested": "text notes.csv --condition-on depth --top-k 3 --fdr 0.05 --prune aracne --clr",
     "query": "vcf cohort.vcf.gz --region 1:1-30000 --query {query} --max-distance 20kb --all --min-mi 0.002",
+    "tree": "table gene_presence_absence.csv --tree core_genome.nwk --collapse --fdr 0.05",
+    "compared": "text notes.csv --compare topic --group {topic} --top-k 1 --fdr 1",
 }
 
 
@@ -48,15 +51,19 @@ def record_slots(folder):
 
 def record_files(folder):
     for ending in EDGE_FORMATS:
-        run("table pangenome.Rtab --top-k 1 --modules -o", folder / f"edges.{ending}")
+        run("table pangenome.Rtab --top-k 1 --modules --module-fdr 1 -o", folder / f"edges.{ending}")
+    rare = np.random.default_rng(0).random((5000, 20)) < np.geomspace(0.002, 0.1, 20)  # both lists and bits
+    write_archive(folder / "lists.mipack", mio.BinaryMatrix(rare))
     for name, command in PACKED.items():
         run(f"pack {command} -o", folder / f"{name}.mipack")
+    for name in ("lists", *PACKED):
         run("packed --top-k 1 -o", folder / f"{name}.edges.tsv", folder / f"{name}.mipack")
     query = mio.read_vcf(EXAMPLES / "cohort.vcf.gz", min_freq=0.3).var.index[0]
+    topic = min(mio.read_text(EXAMPLES / "notes.csv").obs["topic"].astype(str))
     for name, command in SHARDED.items():
         shards = [folder / f"{name}.{index}.shard" for index in (1, 2)]
         for index, shard in enumerate(shards, 1):
-            run(command.format(query=query), "--shard", f"{index}/2", "-o", shard)
+            run(command.format(query=query, topic=topic), "--shard", f"{index}/2", "-o", shard)
         run("merge -o", folder / f"{name}.edges.tsv", *shards)
 
 

@@ -13,12 +13,16 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
-from tests.compatibility.record import EDGE_FORMATS, PACKED, SHARDED
+from tests.compatibility.record import EDGE_FORMATS
 
-pytestmark = [
-    pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("releases/*")), ids=lambda path: path.name),
-    pytest.mark.filterwarnings("ignore:Variable names are not unique"),
-]
+RELEASES = sorted(Path(__file__).parent.glob("releases/*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+pytestmark = pytest.mark.filterwarnings("ignore:Variable names are not unique")
+
+
+def each_stored(ending):
+    found = [(release, file.name.removesuffix(ending)) for release in RELEASES for file in release.glob(f"*{ending}")]
+    return pytest.mark.parametrize(("release", "name"), sorted(found), ids=lambda part: Path(part).name)
 
 
 def read_edges(path):
@@ -39,6 +43,7 @@ def assert_same_edges(now, then):
     assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=1e-9, atol=1e-13)
 
 
+@each_release
 def test_slots_open_and_plot(release):
     adata = anndata.read_h5ad(release / "slots.h5ad")
     edges = read_edges(release / "slots.edges.tsv")
@@ -58,6 +63,7 @@ def test_slots_open_and_plot(release):
     assert adata.var["again"].notna().any()
 
 
+@each_release
 @pytest.mark.parametrize("ending", EDGE_FORMATS)
 def test_edge_files_hold_what_is_written_today(release, ending, cli, example_data, tmp_path):
     path = tmp_path / f"edges.{ending}"
@@ -70,7 +76,7 @@ def test_edge_files_hold_what_is_written_today(release, ending, cli, example_dat
         assert now.keys() >= then.keys()
 
 
-@pytest.mark.parametrize("name", PACKED)
+@each_stored(".mipack")
 def test_packed_files_give_the_same_edges(release, name, cli, tmp_path):
     outputs = ["-o", tmp_path / "edges.tsv", "--plot", tmp_path / "edges.png"]
     assert cli("packed", release / f"{name}.mipack", "--top-k", 1, *outputs).exit_code == 0
@@ -81,7 +87,7 @@ def test_packed_files_give_the_same_edges(release, name, cli, tmp_path):
     assert_same_edges(now, then)
 
 
-@pytest.mark.parametrize("name", SHARDED)
+@each_stored(".1.shard")
 def test_shards_merge_to_the_same_edges(release, name, cli, tmp_path):
     outputs = ["-o", tmp_path / "edges.tsv", "--plot", tmp_path / "edges.png"]
     assert cli("merge", *release.glob(f"{name}.*.shard"), *outputs).exit_code == 0
