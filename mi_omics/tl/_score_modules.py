@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._utils.checks import check_whole
 from ._stored import has_other_values, read_again
 
 if TYPE_CHECKING:
+    import pandas as pd
     from anndata import AnnData
 
 
@@ -77,7 +78,7 @@ def score_modules(
         scores[column][slice(None) if cells is None else cells] = present / np.where(observed, observed, np.nan)
     adata = writable(adata, copy)
     for stale in set(adata.uns.get(key_added, {}).get("genes", ())).intersection(adata.obs.columns) - set(scores):
-        del adata.obs[stale]
+        del cast("pd.DataFrame", adata.obs)[stale]
     for column, values in scores.items():
         adata.obs[column] = values
     adata.uns[key_added] = {**record({"key": key}), "genes": genes}

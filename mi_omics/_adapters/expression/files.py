@@ -69,7 +69,8 @@ class ExpressionFile:
         with _store(path := existing(self.path)) as root, _quiet():
             if root is not None and "mod" in root:
                 return matrix.to_anndata()
-            if isinstance(root, h5py.File) and len(anndata.io.read_elem(root["var"])) == matrix.shape[1]:
+            genes = anndata.io.read_elem(root["var"]) if isinstance(root, h5py.File) else None
+            if isinstance(genes, pd.DataFrame) and len(genes) == matrix.shape[1]:
                 return path
             adata = self._load(path)
             if adata.n_vars == matrix.shape[1]:

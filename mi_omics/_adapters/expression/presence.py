@@ -125,7 +125,7 @@ def _raw_genes(adata: AnnData) -> Array | None:
 def _values(adata: AnnData, layer: str | None, use_raw: bool) -> Sliceable:
     layers = [name for name in adata.layers if name is not None]
     if use_raw:
-        if _raw_genes(adata) is None:
+        if adata.raw is None or _raw_genes(adata) is None:
             problem = (
                 "there is no .raw" if adata.raw is None else ".raw lacks some of the genes, or repeats their names"
             )

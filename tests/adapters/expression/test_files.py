@@ -124,13 +124,16 @@ class TestMuData:
             mio.tl.network(mdata)
 
     def test_across_two_in_python_and_from_the_file(self, cli, adata, mdata, tmp_path):
-        mdata.write(tmp_path / "m.h5mu")
+        if writable := None not in adata.layers:  # anndata 0.13 lists X as a layer, which mudata 0.3 cannot write
+            mdata.write(tmp_path / "m.h5mu")
         mio.tl.network(mdata, modality=["rna", "prot"], threshold={"prot": 5}, top_k=None)
         names = ["rna:g0", *adata.var_names[1:18], "prot:g0", *(f"p{k}" for k in range(5))]
         mi = pd.DataFrame(mio.mutual_info(adata.X[10:] > 0), names, names).iloc[:18, 18:].stack()
         found = mio.get.edges(mdata).set_index(["source", "target"])["mi"]
         assert found.to_dict() == pytest.approx(mi[mi > 0].to_dict(), abs=1e-6)
         assert not np.isnan(mio.pl.heatmap(mdata, ["g1", "g2"], show=False).images[0].get_array().filled(np.nan)[0, 1])
+        if not writable:
+            pytest.skip("this mudata cannot write files with this anndata")
         mdata.write(tmp_path / "result.h5mu")
         options = ["--modality", "rna,prot", "--threshold", "prot=5", "--all"]
         result = cli("expression", tmp_path / "m.h5mu", *options)

@@ -52,8 +52,13 @@ def test_a_dask_array_with_chunks_of_unknown_size(counts):
 def write_in_small_chunks(adata, path, zarr_format):
     import zarr
 
-    with anndata.settings.override(zarr_write_format=zarr_format):
+    if hasattr(anndata.settings, "zarr_write_format"):
+        with anndata.settings.override(zarr_write_format=zarr_format):
+            adata.write_zarr(path)
+    elif zarr_format == 3:
         adata.write_zarr(path)
+    else:
+        pytest.skip("this anndata has no setting for Zarr 2")
     group = zarr.open_group(path, mode="r+", use_consolidated=False)["X"]
     for name in ("data", "indices", "indptr"):
         group.create_array(name, data=group[name][...], chunks=(10,), overwrite=True)

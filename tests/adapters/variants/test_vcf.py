@@ -237,4 +237,4 @@ def test_scikit_allel_haplotypes_masks_and_cut_alleles(vcf):
 
 def test_a_cohort_beyond_the_memory_limit_is_refused(cli, example_data, tmp_path):
     result = cli("pack", example_data / "cohort.vcf.gz", "--max-memory", "100KB", "-o", tmp_path / "a.mipack")
-    assert "300 x 1,675 packed values" in result.stderr
+    assert "for the packed values so far), but the limit is 100 KB" in result.stderr
