@@ -53,7 +53,9 @@ class Modalities:
         return names
 
 
-def from_container(data: Any, options: Modalities, cells: Array | None) -> tuple[BinaryMatrix, Array | None, Array | None]:
+def from_container(
+    data: Any, options: Modalities, cells: Array | None
+) -> tuple[BinaryMatrix, Array | None, Array | None]:
     """All features of an AnnData or a MuData, and masks of the cells and the features that were read, if not all."""
     if not hasattr(data, "mod"):
         return from_anndata(data, options.only_presence(), cells), cells, None
