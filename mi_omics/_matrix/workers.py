@@ -163,7 +163,7 @@ class Packed(Workers):
         from dask import delayed
 
         filled = np.ix_(*(np.flatnonzero(sizes) for sizes in X.chunks))
-        chunks = X.to_delayed(optimize_graph=False)[filled].ravel()
+        chunks = X.to_delayed(optimize_graph=False)[filled].ravel()  # optimising loses futures in Dask 2025.1
         return self.client.compute([delayed(_on_worker)(*call) for call in zip(packers, chunks, strict=True)])
 
     def _bands(self, pieces: list[tuple[slice, slice]], packed: list[Future], n_planes: int) -> list[_Band]:

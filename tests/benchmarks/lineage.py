@@ -3,6 +3,7 @@
 import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -64,9 +65,8 @@ def tree_speed(settings: Settings) -> str:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "tree.nwk")).write_text(newick)
         choices = {"plain": {}, "`tree=FILE`": {"tree": path}, '`tree="infer"`': {"tree": "infer"}}
-        contenders = {
-            name: lambda options=options: _significant(matrix, **options) for name, options in choices.items()
-        }
+        contenders = {name: partial(mio.network, matrix, n_jobs=THREADS, **given) for name, given in choices.items()}
+        contenders |= {f"{name}, `fdr=0.05`": partial(call, fdr=0.05) for name, call in contenders.items()}
         times = race(contenders, min(settings.rounds, 3), patience=8)
     rows = [[name, seconds(time), f"{time / times['plain']:.1f}"] for name, time in times.items()]
     return markdown([f"{n:,} genomes x {m:,} genes", "time", "times the plain network's"], rows)
