@@ -116,7 +116,7 @@ def speed(settings: Settings) -> str:
         work = f"`rank_features`: State of the Union, by {trait}"
         add(work, "`mutual_info_classif` (extrapolated)", {"ours": ours, "peer": peer}, speeches.n_vars / len(sampled))
 
-    common = words[:, np.argsort(-words.getnnz(axis=0), kind="stable")[: settings.size(1000)]]
+    common = words[:, np.argsort(-words.getnnz(axis=0), kind="stable")[: settings.size(400)]]
     y = pd.factorize(speeches.obs["party"])[0]
     selector = mio.MutualInfoSelector(50, n_jobs=THREADS)
     for name, peer in _other_selectors(common.toarray().astype(np.int8), y, selector.fit(common, y).selected_):

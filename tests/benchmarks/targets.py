@@ -82,6 +82,7 @@ def against_blas(settings: Settings) -> str:
             contenders["scipy"] = lambda X=X: X.T @ X
         if name.endswith("1,000, 10%, CSR"):
             contenders["top_k"] = partial(ours, top_k=50)
+            contenders["top_k"]()  # compiling it would use up its patience
         best = race(contenders, settings.rounds + 2, patience=2)
         ratios = {who: time / best["ours"] for who, time in best.items()}
         peer = f"{ratios['numkong']:.1f}" if "numkong" in best else "not installed"
