@@ -15,7 +15,6 @@ MISSING = -1
 MAX_STATES = 16
 MAX_SAMPLES = 2**31 - 1
 _FEATURES_PER_TASK = 1024
-_FIX = "Use fewer features or samples"
 
 
 def require_room(n_samples: int, n_features: int, n_planes: int) -> None:
@@ -23,7 +22,8 @@ def require_room(n_samples: int, n_features: int, n_planes: int) -> None:
     if n_samples > MAX_SAMPLES:
         raise ValueError(f"The input has {n_samples:,} samples; at most {MAX_SAMPLES:,} are supported.")
     resources.current().require(
-        {f"{n_samples:,} x {n_features:,} packed values": n_planes * plane_bytes(n_samples, n_features)}, _FIX
+        {f"{n_samples:,} x {n_features:,} packed values": n_planes * plane_bytes(n_samples, n_features)},
+        resources.USE_LESS_DATA,
     )
 
 
@@ -93,7 +93,9 @@ class Bits:
         """The features of all parts, which share their samples and number of states."""
         n_samples, n_states = parts[0].n_samples, parts[0].n_states
         size, n_features = sum(part.nbytes for part in parts), sum(part.n_features for part in parts)
-        resources.current().require({f"{n_samples:,} x {n_features:,} packed values": 2 * size}, _FIX)
+        resources.current().require(
+            {f"{n_samples:,} x {n_features:,} packed values": 2 * size}, resources.USE_LESS_DATA
+        )
 
         def plane(part: Bits, k: int) -> Plane:
             if k < len(part.stored):
@@ -161,4 +163,6 @@ class Bits:
         return counts
 
     def _require_beside(self, copy: int) -> None:
-        resources.current().require({"the packed input": self.nbytes, "its rearranged copy": copy}, _FIX)
+        resources.current().require(
+            {"the packed input": self.nbytes, "its rearranged copy": copy}, resources.USE_LESS_DATA
+        )

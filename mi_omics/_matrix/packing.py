@@ -25,7 +25,6 @@ _PIECE_ENTRIES = 1 << 18
 # Threads split samples at whole cache lines of a plane, and so never write to the same word.
 _SAMPLES_PER_LINE = 512
 _SAMPLED_RUNS, _SAMPLED_ROWS = 16, 64
-_FIX = "Use fewer features or samples"
 
 
 def pack(X: Sliceable, encoder: Encoder) -> Bits:
@@ -213,7 +212,9 @@ class _Packer:
             yield len(self.words) - 1, np.isnan(values)
 
     def _require(self, more: dict[str, int]) -> None:
-        self.resources.require({"the packed input": sum(words.nbytes for words in self.words), **more}, _FIX)
+        self.resources.require(
+            {"the packed input": sum(words.nbytes for words in self.words), **more}, resources.USE_LESS_DATA
+        )
 
 
 def canonical_lines(matrix: Sparse, lines: slice) -> tuple[Array, Array, Array]:

@@ -18,7 +18,6 @@ RARE = 64
 """A feature in fewer than one of so many samples is listed, which takes under half the memory of its bits."""
 
 _WORDS_AT_ONCE = 1 << 20
-_FIX = "Use fewer features or samples"
 
 
 def plane_words(n_samples: int) -> int:
@@ -124,7 +123,9 @@ class Plane(NamedTuple):
         chosen = np.arange(*features.indices(len(self.sizes))) if isinstance(features, slice) else features
         size = plane_bytes(self.n_samples, len(chosen))
         if size > 8 * _WORDS_AT_ONCE:
-            resources.current().require({"the packed input": self.nbytes, "its rare features as bits": size}, _FIX)
+            resources.current().require(
+                {"the packed input": self.nbytes, "its rare features as bits": size}, resources.USE_LESS_DATA
+            )
         sizes = self.sizes[chosen]
         taken = Plane.empty(self.n_samples, sizes, np.zeros(len(sizes), bool))
         self.copy_to(taken, chosen)

@@ -134,7 +134,7 @@ class RemoteBits(Bits):
         sizes, first = self.sizes[: self.n_planes], 0
         resources.current().require(
             {"the packed input, which these options need in one process": self.whole_bytes},
-            "Use fewer features or samples",
+            resources.USE_LESS_DATA,
         )
         planes = [Plane.empty(self.n_samples, row) for row in sizes]
         for piece in self.pieces():

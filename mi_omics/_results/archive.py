@@ -257,7 +257,7 @@ def read_matrix(archives: list[Archive], *, on_demand: bool = False) -> BinaryMa
         digest = first.array("digest").tobytes().decode() if first.has("digest") else None
         bits = RemoteBits(Fetching(read), n_samples, sizes, depth=depth, digest=digest)
     else:
-        budget.require({f"{n_samples:,} x {n_features:,} packed values": size}, "Use fewer features or samples")
+        budget.require({f"{n_samples:,} x {n_features:,} packed values": size}, resources.USE_LESS_DATA)
         bits = read(np.arange(n_features))
     return from_bits(
         bits,

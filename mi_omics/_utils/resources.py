@@ -15,6 +15,7 @@ from . import machine
 if TYPE_CHECKING:
     from distributed import Client
 
+USE_LESS_DATA = "Use fewer features or samples"
 _SAFE_SHARE = 0.8
 _PREFIXES = " KMGT"
 

@@ -112,7 +112,7 @@ class Encoder:
             bits = _packed(np.where(codes == PADDING, NO_COPY, codes), self.options.encoding in ("dosage", "haplotype"))
         self.sizes.append(bits.nbytes)
         held = sum(self.sizes) if self.is_whole else bits.nbytes
-        resources.current().require({"the packed values so far": 2 * held}, "Use fewer features or samples")
+        resources.current().require({"the packed values so far": 2 * held}, resources.USE_LESS_DATA)
         if not one_each or len(features) < len(sites):
             sites = sites.take(record[features]).set_column(sites.column_names.index("alt"), "alt", alts.take(features))
         return Piece(sites, bits, left_out, batch.sites["chrom"].unique().to_pylist(), regions_met, stars, ploidy)

@@ -89,7 +89,7 @@ def find_changes(bits: Bits, tree: Tree) -> Changes:
             "the packed input": bits.nbytes,
             "its changes along the tree": 2 * n_planes * plane_bytes(n_branches, bits.n_features),
         },
-        "Use fewer features or samples",
+        resources.USE_LESS_DATA,
     )
     changed, gains, *unknown = (empty_plane(n_branches, bits.n_features) for _ in range(n_planes))
     children, starts = tree.children()
