@@ -1,9 +1,7 @@
 """The gather-add kernel: a row of the Gram matrix is the sum of the samples in which a feature is set.
 
-The tile's columns are transposed into *panels*, with 512 features of one sample in a vector. Each
-of the tile's rows lists its samples and adds those vectors into 512 counters at once.
-The counters are bit-sliced: vector ``p`` holds binary digit ``p`` of all of them. docs/kernel.md
-has the whole story.
+The tile's columns are transposed into *panels*, with 256 or 512 features of one sample in a register. Each of the
+tile's rows lists its samples and adds those registers into as many counters at once. See docs/kernel.md.
 """
 
 import math
@@ -11,33 +9,20 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._kernels import vector
+from .._kernels.counters import BYTES, add_registers, lane_of, read_counters, three_rounds
 from .._kernels.jit import kernel, routine, step
 from .._kernels.planes import first_from, range_mask
-from .._kernels.vector import (
-    LANES,
-    WORDS,
-    Vector,
-    append_bytes,
-    bit_length,
-    drop_lowest_bit,
-    exchange,
-    full_adder,
-    load,
-    lowest_bit,
-    mark_bytes,
-    nonzero_bytes,
-    popcount,
-    prefetch,
-    store,
-    store_eight,
-    zero,
-)
+from .._kernels.registers import LANES, WORDS, load, store, zero
+from .._kernels.vector import bit_length, drop_lowest_bit, lowest_bit, nonzero_bytes, popcount, prefetch, store_eight
 from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch, round_up
 from .base import Columns
 
-_BLOCKS = (1024, 2048, 4096)
-"""Samples per panel. The largest, 256 kB, stays in the L2 cache, and a vector's offset in it fits 16 bits."""
+_LINE = vector.LANES  # the samples in a cache line of a plane
+_BLOCKS = tuple(1024 * kilobytes // BYTES for kilobytes in (64, 128, 256))
+"""Samples per panel. The largest stays in the L2 cache, and a register's offset in it fits 16 bits."""
+_ENOUGH = 160 * _LINE // LANES  # a row's samples in a block
 
 _OFFSETS = np.arange(_BLOCKS[-1] // 16 + 8, dtype=np.uint16) * np.uint16(WORDS)
 _OFFSETS_IN_BYTE = np.array(
@@ -48,7 +33,7 @@ _OFFSETS_IN_BYTE = np.array(
 
 def block_size(listed: int, n_rows: int, n_samples: int) -> int:
     """The smallest, and so the best cached, in which a row has enough samples to repay loading its counters."""
-    return next((size for size in _BLOCKS if listed * size >= 160 * n_rows * n_samples), _BLOCKS[-1])
+    return next((size for size in _BLOCKS if listed * size >= _ENOUGH * n_rows * n_samples), _BLOCKS[-1])
 
 
 def listed_samples(rows: Columns, n_samples: int) -> int:
@@ -80,7 +65,7 @@ def workspace(n_rows: int, n_columns: int, n_samples: int) -> int:
 
 
 def _buffers(n_rows: int, n_columns: int, n_samples: int, block: int) -> dict[str, tuple[tuple[int, ...], DTypeLike]]:
-    reach = round_up(n_samples, LANES) + LANES  # a range may start anywhere in a vector
+    reach = round_up(n_samples, _LINE) + _LINE  # a range may start anywhere in a line
     counters = n_rows * -(-n_columns // LANES) if reach > block else 1
     block = min(reach, block)
     return {
@@ -91,7 +76,7 @@ def _buffers(n_rows: int, n_columns: int, n_samples: int, block: int) -> dict[st
         "carries": ((len(_OFFSETS) * WORDS,), np.uint64),
         "masks": ((block // 64,), np.uint64),
         "cursors": ((2, n_rows + n_columns), np.int64),
-        "octets": ((8 * WORDS + 1,), np.uint8),
+        "octets": ((_LINE // 8 + 1,), np.uint8),
     }
 
 
@@ -122,9 +107,9 @@ def _count_tile(
     blank = len(panel) - WORDS  # the offset of a sample with no feature, which pads the lists
     store(panel, blank, zero())
     ends[0], octets[-1] = 0, 0
-    for first in range(start - start % LANES, stop, block):
+    for first in range(start - start % _LINE, stop, block):
         last = min(first + block, stop)
-        inside = masks[: (last - first + LANES - 1) // LANES * WORDS]
+        inside = masks[: (last - first + _LINE - 1) // _LINE * vector.WORDS]
         for w in range(len(inside)):
             word = (first >> 6) + w
             inside[w] = range_mask(word, start, last) if start - 64 < 64 * word < last else np.uint64(0)
@@ -132,7 +117,7 @@ def _count_tile(
             if a_slots[i] < 0:
                 end = _copy_samples(a.plane, a.features[i], a_next[i:], first, last, lists, ends[i])
             else:
-                for w in range(0, len(inside), WORDS):
+                for w in range(0, len(inside), vector.WORDS):
                     prefetch(a_words, a_slots[min(i + 4, n_rows - 1)] * a_words.shape[1] + (first >> 6) + w)
                 # A row that is set in most samples lists the others, and is corrected at the end.
                 words = a_words[a_slots[i], first >> 6 :]
@@ -147,12 +132,14 @@ def _count_tile(
                 flipped = (2 * a_ones[i] > n) & (a_slots[i] >= 0)
                 digits = bit_length(n - a_ones[i] if flipped else np.int64(a_ones[i]))
                 counter = counters[left // LANES * n_rows + i if len(counters) > 1 else 0]
+                for at in range(0, 12 * WORDS, vector.WORDS):
+                    prefetch(counter, len(counter) + at)
                 if first <= start or ends[i + 1] > ends[i]:
                     listed = lists[ends[i] : ends[i + 1]]
-                    _add_samples(panel, listed, counter, digits, first <= start, carries, offsets)
+                    add_registers(panel, listed, counter, digits, first <= start, carries, offsets)
                 if last == stop:
                     row = out[i, left:]
-                    _read_counters(counter, digits, row, width)
+                    read_counters(counter, digits, row, width)
                     if flipped:
                         for j in range(width):
                             row[j] = b_ones[np.uint64(left + j)] - row[j]
@@ -186,29 +173,30 @@ def _fill_panel(
     for slot in slots:
         highest = max(highest, slot)
     if highest >= 0:
-        _transpose(plane.words, slots, len(slots), first, last, panel)
+        _transpose(plane.words, slots, first, last, panel)
     else:
         for sample in range(last - first):
             store(panel, sample * WORDS, zero())
-    for lane in range(len(slots)):
-        at, stop, bit = cursors[lane], plane.starts[features[lane] + 1], np.uint64(1) << np.uint64(lane & 63)
-        prefetch(samples, cursors[min(lane + 4, len(slots) - 1)])
+    for j in range(len(slots)):
+        at, stop, lane = cursors[j], plane.starts[features[j] + 1], lane_of(j)
+        bit = np.uint64(1) << np.uint64(lane & 63)
+        prefetch(samples, cursors[min(j + 4, len(slots) - 1)])
         while at < stop and samples[np.uint64(at)] < last:
             panel[np.uint64((samples[np.uint64(at)] - first) * WORDS + (lane >> 6))] |= bit
             at += 1
-        cursors[lane] = at
+        cursors[j] = at
 
 
 @step
 def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end: int, octets: Array) -> int:
     """Append the panel offsets of the row's samples, a byte of them at a time. Give the new end."""
-    for word in range(0, len(inside), WORDS):
-        mask = load(inside, word)
-        vector = (load(words, word) & mask) ^ (mask if flipped else zero())
-        store(octets, 0, vector)
-        occupied = nonzero_bytes(vector)
+    for word in range(0, len(inside), vector.WORDS):
+        mask = vector.load(inside, word)
+        line = (vector.load(words, word) & mask) ^ (mask if flipped else vector.zero())
+        vector.store(octets, 0, line)
+        occupied = nonzero_bytes(line)
         while occupied:
-            # Four steps to a branch are mispredicted less. A step too many meets the empty byte after the vector.
+            # Four steps to a branch are mispredicted less. A step too many meets the empty byte after the line.
             for _ in range(4):
                 k = lowest_bit(occupied)
                 occupied = drop_lowest_bit(occupied)
@@ -219,110 +207,30 @@ def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end:
 
 
 @routine
-def _transpose(words: Array, slots: Array, width: int, first: int, last: int, panel: Array) -> None:
-    """Fill the panel, as 512 x 512 bit transpositions: nine rounds, three at a time in registers."""
-    n_squares = (last - first + LANES - 1) // LANES
-    for lane in range(0, LANES, 8):
-        for square in range(n_squares):
-            at, word = (square * LANES + lane) * WORDS, (first >> 6) + square * WORDS
+def _transpose(words: Array, slots: Array, first: int, last: int, panel: Array) -> None:
+    """Fill the panel by transposing squares of bits, three rounds at a time in registers."""
+    n_samples, stride, width = (last - first + _LINE - 1) // _LINE * _LINE, words.shape[1], len(slots)
+    for byte in range(BYTES):
+        for sample in range(0, n_samples, LANES):
+            at, word = (sample + 8 * byte) * WORDS, (first + sample) >> 6
             for k in range(8):
-                slot = slots[np.uint64(min(lane + k, width - 1))]
-                store(panel, at + k * WORDS, load(words, slot * words.shape[1] + word) if slot >= 0 else zero())
-                prefetch(words, slots[np.uint64(min(lane + k + 8, width - 1))] * words.shape[1] + word)
+                slot = slots[np.uint64(min(byte + k * BYTES, width - 1))]
+                store(panel, at + k * WORDS, load(words, slot * stride + word) if slot >= 0 else zero())
+                prefetch(words, slots[np.uint64(min(byte + k * BYTES + 1, width - 1))] * stride + word)
             _three_rounds(panel, at, 1, 2, 4)
-    for square in range(n_squares):
+    for sample in range(0, n_samples, _LINE):
         for k in range(64):
-            _three_rounds(panel, (square * LANES + k // 8 * 64 + k % 8) * WORDS, 8, 16, 32)
+            _three_rounds(panel, (sample + k // 8 * 64 + k % 8) * WORDS, 8, 16, 32)
         for k in range(64):
-            _three_rounds(panel, (square * LANES + k) * WORDS, 64, 128, 256)
+            _three_rounds(panel, (sample + k) * WORDS, 64, 128, 256)
 
 
 @step
 def _three_rounds(panel: Array, at: int, near: int, middle: int, far: int) -> None:
-    """Three rounds of a transposition, on eight vectors of the panel."""
+    """On eight registers of the panel."""
     gap = near * WORDS
-    a, b = exchange(load(panel, at), load(panel, at + gap), near)
-    c, d = exchange(load(panel, at + 2 * gap), load(panel, at + 3 * gap), near)
-    e, f = exchange(load(panel, at + 4 * gap), load(panel, at + 5 * gap), near)
-    g, h = exchange(load(panel, at + 6 * gap), load(panel, at + 7 * gap), near)
-    a, c = exchange(a, c, middle)
-    b, d = exchange(b, d, middle)
-    e, g = exchange(e, g, middle)
-    f, h = exchange(f, h, middle)
-    a, e = exchange(a, e, far)
-    b, f = exchange(b, f, far)
-    c, g = exchange(c, g, far)
-    d, h = exchange(d, h, far)
-    for vector in (a, b, c, d, e, f, g, h):
-        store(panel, at, vector)
+    low = load(panel, at), load(panel, at + gap), load(panel, at + 2 * gap), load(panel, at + 3 * gap)
+    high = load(panel, at + 4 * gap), load(panel, at + 5 * gap), load(panel, at + 6 * gap), load(panel, at + 7 * gap)
+    for register in three_rounds(low + high, near, middle, far):
+        store(panel, at, register)
         at += gap
-
-
-@step
-def _add_samples(
-    panel: Array, samples: Array, counter: Array, digits: int, fresh: bool, carries: Array, offsets: Array
-) -> None:
-    """Add samples to the lowest four digits, their carries to the next four, and so on."""
-    for digit in range(0, digits, 4):
-        n_carries = _add_to_four_digits(panel, samples, counter, digit * WORDS, fresh, carries)
-        if n_carries == 0 and not fresh:
-            break
-        panel, samples = carries, offsets[:n_carries]
-
-
-@step
-def _add_to_four_digits(source: Array, rows: Array, counter: Array, at: int, fresh: bool, carries: Array) -> int:
-    """Add vectors to four binary digits of the counters.
-
-    Every 16 vectors leave one carry vector. Give their number, padded to fours, or 0 if all are empty.
-    """
-    ones = twos = fours = eights = zero()
-    if not fresh:
-        ones, twos = load(counter, at), load(counter, at + WORDS)
-        fours, eights = load(counter, at + 2 * WORDS), load(counter, at + 3 * WORDS)
-    groups, carried = len(rows) >> 4, zero()
-    for group in range(groups):
-        k = 16 * group
-        ones, twos, a = _add_four_rows(source, rows, k, ones, twos)
-        ones, twos, b = _add_four_rows(source, rows, k + 4, ones, twos)
-        fours, c = full_adder(fours, a, b)
-        ones, twos, a = _add_four_rows(source, rows, k + 8, ones, twos)
-        ones, twos, b = _add_four_rows(source, rows, k + 12, ones, twos)
-        fours, d = full_adder(fours, a, b)
-        eights, carry = full_adder(eights, c, d)
-        store(carries, group * WORDS, carry)
-        carried = carried | carry
-    overflow = zero()  # fewer than 16 rows overflow a counter at most once
-    for k in range(16 * groups, len(rows), 4):
-        ones, twos, carry = _add_four_rows(source, rows, k, ones, twos)
-        fours, carry = fours ^ carry, fours & carry
-        eights, overflow = eights ^ carry, overflow | (eights & carry)
-    store(carries, groups * WORDS, overflow)
-    for k in range(1, 4):
-        store(carries, (groups + k) * WORDS, zero())
-    store(counter, at, ones)
-    store(counter, at + WORDS, twos)
-    store(counter, at + 2 * WORDS, fours)
-    store(counter, at + 3 * WORDS, eights)
-    return (groups + 4) & ~3 if nonzero_bytes(carried | overflow) else 0
-
-
-@step
-def _add_four_rows(source: Array, rows: Array, k: int, ones: Vector, twos: Vector) -> tuple[Vector, Vector, Vector]:
-    """Add four vectors to the two lowest digits. Give those, and the carry."""
-    ones, a = full_adder(ones, load(source, rows[np.uint64(k)]), load(source, rows[np.uint64(k + 1)]))
-    ones, b = full_adder(ones, load(source, rows[np.uint64(k + 2)]), load(source, rows[np.uint64(k + 3)]))
-    twos, fours = full_adder(twos, a, b)
-    return ones, twos, fours
-
-
-@step
-def _read_counters(counter: Array, digits: int, out: Array, width: int) -> None:
-    """Turn bit-sliced counters into integers, eight binary digits at a time from the top."""
-    top = max(digits - 1, 0) & ~7
-    for low in range(top, -1, -8):
-        for word in range((width + 63) >> 6):
-            sums = zero()
-            for digit in range(low, min(low + 8, digits)):
-                sums = mark_bytes(sums, counter[np.uint64(digit * WORDS + word)], digit - low)
-            append_bytes(out, 64 * word, sums, low == top)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import registers
+from .._kernels.intrinsics import cpu_has
 from .._kernels.jit import kernel
 from .._kernels.screens import Screen
 from .._kernels.tiles import copy_transposed
-from .._kernels.vector import LANES, cpu_has
+from .._kernels.vector import LANES
 from .._utils.arrays import Array, Scratch
 from . import gather, popcount, walk
 from .base import Backend, Columns, list_buffers, padded_width
@@ -92,22 +94,24 @@ def _gather_cycles(rows: Columns, listed_rows: int, n_columns: int, lists: tuple
     if n_columns < _FEWEST_LANES:
         return float("inf")
     n_rows, added, (n_listed, entries) = len(rows.features), gather.listed_samples(rows, n_samples), lists
-    n_panels, blocks = -(-n_columns // LANES), -(-n_samples // gather.block_size(added, n_rows, n_samples))
+    n_panels = -(-n_columns // registers.LANES)
+    blocks = -(-n_samples // gather.block_size(added, n_rows, n_samples))
     listing = 3 * min(added, n_rows * n_samples / 8) + (n_rows - listed_rows) * n_samples / 16
     filling = (2 if n_listed == n_columns else 15) * max(n_samples, LANES)
     per_panel = 2.5 * added + filling + n_rows * (200 + 60 * blocks)
-    return listing + 3 * entries + 20 * n_listed * blocks + n_panels * per_panel * _cpu().registers_per_vector
+    return listing + 3 * entries + 20 * n_listed * blocks + n_panels * per_panel * _cpu().steps_per_register
 
 
 class _Cpu(NamedTuple):
     """What the model of costs knows of the CPU."""
 
-    registers_per_vector: int
+    steps_per_register: int
+    """Without AVX2, the adder's register is two of the CPU's."""
     popcount_cycles: float
     """For the 512 bits of a vector. Few CPUs count them in one instruction."""
 
 
 @cache
 def _cpu() -> _Cpu:
-    registers = 1 if cpu_has("avx512bw") else 2 if cpu_has("avx2") else 4
-    return _Cpu(registers, 2 if cpu_has("avx512vpopcntdq") else 4 * max(registers, 2))
+    is_wide = cpu_has("avx2")
+    return _Cpu(1 if is_wide else 2, 2 if cpu_has("avx512vpopcntdq") else 8 if is_wide else 16)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._utils.arrays import Array
+from .intrinsics import exchange
 from .jit import kernel, step
-from .vector import Vector, drop_lowest_bit, exchange, load, lowest_bit, store
+from .vector import Vector, drop_lowest_bit, load, lowest_bit, store
 
 
 @kernel

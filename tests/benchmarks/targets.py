@@ -14,7 +14,9 @@ from llvmlite.binding import get_host_cpu_features
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mi_omics as mio
-from mi_omics._backends import gather, native
+from mi_omics._backends import native
+from mi_omics._kernels import registers
+from mi_omics._kernels.counters import add_to_four_digits
 from mi_omics._utils.arrays import aligned_zeros
 from mi_omics._utils.threads import for_each
 
@@ -118,7 +120,7 @@ def without_avx512(settings: Settings) -> str:
 
 
 def _held_to_avx2(settings: Settings) -> str:
-    if native._cpu().registers_per_vector != 2:
+    if registers.LANES != 256:
         raise AssertionError("Numba does not compile for AVX2")
     if find_spec("numkong"):
         import numkong
@@ -187,7 +189,7 @@ def cost_of_options(settings: Settings) -> str:
 def _add_rows(panel: Any, rows: Any, counter: Any, carries: Any, repeats: int) -> int:
     n_carries = 0  # used, so that none of the work is compiled away
     for _ in range(repeats):
-        n_carries += gather._add_to_four_digits(panel, rows, counter, 0, False, carries)
+        n_carries += add_to_four_digits(panel, rows, counter, 0, False, carries)
     return n_carries
 
 
@@ -201,19 +203,19 @@ def _four_cycles_each(steps: int, x: int) -> int:
 def inner_loop(settings: Settings) -> str:
     """The adder alone, on one thread. The clock comes from a chain of known latency, as VMs hide the counters."""
     rng, rows, steps, repeats = np.random.default_rng(0), [], 10**8, 20_000
-    counter, carries = aligned_zeros((32,), np.uint64), aligned_zeros((1024,), np.uint64)
-    operations = 2 if native._cpu().registers_per_vector == 1 else 5 * native._cpu().registers_per_vector
-    for block in (512, 4096):
-        panel = aligned_zeros((8 * block,), np.uint64)
-        listed = np.concatenate([8 * np.sort(rng.permutation(block)[:496]) for _ in range(4)]).astype(np.uint16)
+    counter, carries = aligned_zeros((32,), np.uint64), aligned_zeros((2048,), np.uint64)
+    operations, words = 2 if registers.LANES == 512 else 4.5, registers.WORDS
+    for block in (4096 // words, 32_768 // words):
+        panel = aligned_zeros((words * block,), np.uint64)
+        listed = np.concatenate([words * np.sort(rng.permutation(block)[:496]) for _ in range(4)]).astype(np.uint16)
         contenders = {
             "adder": partial(_add_rows, panel, listed, counter, carries, repeats),
             "clock": partial(_four_cycles_each, steps, 3),
         }
         best = race(contenders, settings.rounds + 1)
         cycles = best["adder"] / (repeats * len(listed)) * (4 * steps / best["clock"])
-        rows.append([f"{block // 16} kB", f"{cycles:.1f}", f"{operations * 15 / 16 / cycles:.1f}"])
-    return markdown(["panel", "cycles to add one sample to 512 counters", "logic operations per cycle"], rows)
+        rows.append([f"{block * words // 128} kB", f"{cycles:.1f}", f"{operations * 15 / 16 / cycles:.1f}"])
+    return markdown(["panel", f"cycles to add one sample to {64 * words} counters", "logic operations per cycle"], rows)
 
 
 SECTIONS = {
