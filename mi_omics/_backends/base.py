@@ -1,7 +1,7 @@
 """What a backend is: something that gives exact joint counts for a tile."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -73,3 +73,29 @@ class Backend(ABC):
     def running(self, threads: int) -> Iterator[int]:
         """Set up for a run on this many threads, and give the number of tiles to count at once."""
         yield threads
+
+
+class Tables(NamedTuple):
+    """What the contingency tables of a tile are counted from, in the strata between ``bounds``.
+
+    Each side has a plane for each state above 0. A plane after those marks missing values.
+    """
+
+    row_planes: Sequence[Plane]
+    rows: Array
+    column_planes: Sequence[Plane]
+    columns: Array
+    n_states: int
+    bounds: Array
+
+
+class DeviceBackend(Backend):
+    """A backend whose counts are costly to fetch. It screens any tables itself, and gives the places of some pairs."""
+
+    @abstractmethod
+    def informative(self, tables: Tables, cutoffs: tuple[Array, Array], noise: float) -> tuple[Array, Array]:
+        """The pairs whose MI, with the scorer's noise, may reach the cutoff of their row or column."""
+
+    @abstractmethod
+    def surprising(self, tables: Tables, surprise: float, sign: int) -> tuple[Array, Array]:
+        """The binary pairs whose -log p may reach ``surprise``, in the direction of ``sign`` unless that is 0."""

@@ -1,17 +1,18 @@
 """Joint counts as PyTorch products, on the CPU or a GPU. The packed input stays on the device."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.screens import SLACK, Screen
+from .._kernels.screens import Screen
 from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch
 from .._utils.threads import spans
-from .base import Columns, list_buffers
+from .base import Columns, DeviceBackend, Tables, list_buffers
 from .blas import NumpyBackend, one_run_at_a_time, samples_at_once
 
 try:
@@ -20,6 +21,10 @@ except ImportError as error:
     raise ImportError(
         "The torch backend needs PyTorch. Install it with 'pip install torch', or use `backend=\"auto\"`."
     ) from error
+
+from . import pytorch_screens as screens
+
+_FEWEST_CELLS = 1 << 16  # in a strip: fewer would not repay the calls
 
 
 class _Resident(NamedTuple):
@@ -30,7 +35,7 @@ class _Resident(NamedTuple):
     samples: torch.Tensor
 
 
-class TorchBackend(NumpyBackend):
+class TorchBackend(NumpyBackend, DeviceBackend):
     """The backend that multiplies and screens with PyTorch, in float32 and integers alone.
 
     TF32 and bfloat16 modes round the factors, which are 0 or 1, and still add in float32.
@@ -50,14 +55,21 @@ class TorchBackend(NumpyBackend):
 
     def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
         counts = self._counts(a, b, slice(0, a.plane.n_samples))
-        size, scale, limit = self._upload(screen.rows)[:, :, None]
-        share, variance, limits = self._upload(screen.columns)
-        excess = counts.to(torch.float32).sub_(size * share).abs_().add_(size * float(SLACK))
-        i, j = torch.where(excess.square_().mul_(scale) >= torch.minimum(limit, limits).mul_(variance))
+        i, j = torch.where(screens.plain(counts, *map(self._upload, screen)))
         _, found = list_buffers(len(a.features), len(b.features), scratch)
         for line, values in zip(found, (i, j, counts[i, j]), strict=True):
             line[: len(i)] = values.to(torch.int32).cpu().numpy()
         return found, len(i)
+
+    def informative(self, tables: Tables, cutoffs: tuple[Array, Array], noise: float) -> tuple[Array, Array]:
+        rows, columns = map(self._upload, cutoffs)
+        noise *= int(tables.bounds[-1])
+        return self._passing(
+            tables, lambda strip, cells: screens.mi_at_most(cells, noise) >= torch.minimum(rows[strip, None], columns)
+        )
+
+    def surprising(self, tables: Tables, surprise: float, sign: int) -> tuple[Array, Array]:
+        return self._passing(tables, lambda _, cells: screens.may_be_significant(cells, surprise, sign))
 
     def workspace(self, n_rows: int, n_columns: int, n_samples: int) -> int:
         return super().workspace(n_rows, n_columns, n_samples) + 24 * n_rows * n_columns
@@ -73,17 +85,57 @@ class TorchBackend(NumpyBackend):
                 torch.set_num_threads(before)
                 self._resident.clear()
 
-    def _counts(self, a: Columns, b: Columns, samples: slice) -> torch.Tensor:
-        total = torch.zeros((len(a.features), len(b.features)), dtype=torch.int32, device=self.device)
-        pieces = spans(samples.start, samples.stop, samples_at_once(len(b.features)))
-        with torch.autocast(self.device.type, enabled=False):
-            for left, right in zip(self._indicators(a, pieces), self._indicators(b, pieces), strict=True):
-                total += (left @ right.T).to(torch.int32)
-        return total
+    def _passing(
+        self, tables: Tables, screen: Callable[[slice, Iterator[torch.Tensor]], torch.Tensor]
+    ) -> tuple[Array, Array]:
+        """Screen a strip of rows at a time, so that tables of any size fit the workspace."""
+        n_cells = (len(tables.row_planes) + 1) ** 2
+        strips = spans(0, len(tables.rows), max(len(tables.rows) // 2, _FEWEST_CELLS // len(tables.columns)) // n_cells)
+        flags = [screen(strip, self._cells(tables._replace(rows=tables.rows[strip]))) for strip in strips]
+        i, j = (places.to(torch.int32).cpu().numpy() for places in torch.where(torch.cat(flags)))
+        return i, j
 
-    def _indicators(self, side: Columns, pieces: list[slice]) -> Iterator[torch.Tensor]:
+    def _cells(self, tables: Tables) -> Iterator[torch.Tensor]:
+        """Each stratum's tables, as ``int32[state, state, row, column]``."""
+        n_planes, n_rows, n_columns = len(tables.row_planes), len(tables.rows), len(tables.columns)
+        for (gram, a, b), size in zip(self._products(tables), np.diff(tables.bounds).tolist(), strict=True):
+            cells = gram.new_empty((n_planes + 1, n_planes + 1, n_rows, n_columns))
+            cells[1:, 1:] = gram.view(n_planes, n_rows, n_planes, n_columns).transpose(1, 2)
+            a, b = a.view(n_planes, n_rows, 1), b.view(n_planes, 1, n_columns)
+            cells[1:, 0] = a - cells[1:, 1:].sum(1, dtype=a.dtype)
+            cells[0, 1:] = b - cells[1:, 1:].sum(0, dtype=a.dtype)
+            cells[0, 0] = size - a.sum(0, dtype=a.dtype) - cells[0, 1:].sum(0, dtype=a.dtype)
+            yield cells[: tables.n_states, : tables.n_states]
+
+    def _counts(self, a: Columns, b: Columns, samples: slice) -> torch.Tensor:
+        bounds = np.array([samples.start, samples.stop])
+        return next(self._products(Tables([a.plane], a.features, [b.plane], b.features, 2, bounds)))[0]
+
+    def _products(self, tables: Tables) -> Iterator[tuple[torch.Tensor, torch.Tensor, torch.Tensor]]:
+        """Each stratum's Gram matrix between the stacked planes of the two sides, and their margins, as int32."""
+        at_once = samples_at_once(len(tables.columns)) // len(tables.column_planes)
+        strata = [spans(start, stop, at_once) for start, stop in pairwise(tables.bounds.tolist())]
+        pieces = [piece for stratum in strata for piece in stratum]
+        lefts = self._stacked(tables.row_planes, tables.rows, pieces)
+        rights = self._stacked(tables.column_planes, tables.columns, pieces)
+        height, width = len(tables.row_planes) * len(tables.rows), len(tables.column_planes) * len(tables.columns)
+        for stratum in strata:
+            gram, a, b = (
+                torch.zeros(shape, dtype=torch.int32, device=self.device) for shape in ((height, width), height, width)
+            )
+            with torch.autocast(self.device.type, enabled=False):
+                for _, left, right in zip(stratum, lefts, rights, strict=False):
+                    for total, more in ((gram, left @ right.T), (a, left.sum(1)), (b, right.sum(1))):
+                        total.add_(more.to(torch.int32))
+            yield gram, a, b
+
+    def _stacked(self, planes: Sequence[Plane], features: Array, pieces: list[slice]) -> Iterator[torch.Tensor]:
+        for parts in zip(*(self._indicators(plane, features, pieces) for plane in planes), strict=True):
+            yield torch.cat(parts) if len(parts) > 1 else parts[0]
+
+    def _indicators(self, plane: Plane, features: Array, pieces: list[slice]) -> Iterator[torch.Tensor]:
         """``float32[feature, sample]`` for each piece of the samples, unpacked on the device."""
-        (plane, octets, samples), features = self._on_device(side)
+        (plane, octets, samples), features = self._on_device(plane, features)
         slots, starts = plane.slots[features], plane.starts[features]
         lengths = plane.starts[features + 1] - starts
         owners = torch.repeat_interleave(self._upload(lengths))
@@ -103,7 +155,7 @@ class TorchBackend(NumpyBackend):
                 out[owners[inside], listed[inside] - piece.start] = 1
             yield out
 
-    def _on_device(self, side: Columns) -> tuple[_Resident, Array]:
+    def _on_device(self, plane: Plane, features: Array) -> tuple[_Resident, Array]:
         """The plane, uploaded once for the run, and the features' positions. If it does not fit, just those."""
 
         def uploaded(plane: Plane) -> _Resident:
@@ -111,11 +163,11 @@ class TorchBackend(NumpyBackend):
                 plane, self._upload(plane.words.view(np.uint8)), self._upload(plane.samples.view(np.int32))
             )
 
-        if id(side.plane) not in self._resident:
-            if 2 * side.plane.nbytes > self._free_memory():
-                return uploaded(side.plane.take(side.features)), np.arange(len(side.features))
-            self._resident[id(side.plane)] = uploaded(side.plane)
-        return self._resident[id(side.plane)], side.features
+        if id(plane) not in self._resident:
+            if 2 * plane.nbytes > self._free_memory():
+                return uploaded(plane.take(features)), np.arange(len(features))
+            self._resident[id(plane)] = uploaded(plane)
+        return self._resident[id(plane)], features
 
     def _upload(self, array: Array) -> torch.Tensor:
         with warnings.catch_warnings():

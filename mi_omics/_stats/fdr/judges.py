@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._backends.base import Backend
+from ..._engine.pairwise import pair_scores
 from ..._engine.scorer import Scorer
 from ..._utils.arrays import Array, Scratch
 from ..exact.tester import Null, Tester
-from ..measures import pair_measures, pair_scores
+from ..measures import pair_measures
 from .screen import promising_pairs
 
 

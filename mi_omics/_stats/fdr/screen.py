@@ -5,10 +5,11 @@ sums of products of the two features' margins, so no pair needs its tables.
 """
 
 from itertools import product
+from typing import cast
 
 import numpy as np
 
-from ..._backends.base import Backend, Columns, padded_width
+from ..._backends.base import Backend, Columns, DeviceBackend, Tables, padded_width
 from ..._kernels.jit import kernel, step
 from ..._kernels.vector import add_product32, drop_lowest_bit, load, lowest_bit, nonzero_bytes, store, zero
 from ..._utils.arrays import Array, Scratch
@@ -28,10 +29,13 @@ def promising_pairs(
 ) -> tuple[Array, Array]:
     """The places in ``rows`` and ``columns`` of the pairs whose log p may be at most the limit."""
     row_gaps, column_gaps = tester.scorer.has_gaps[rows], tester.scorer.has_gaps[columns]
+    complete, with_gaps = _screen_complete, _screen_with_gaps
+    if isinstance(backend, DeviceBackend):
+        complete = with_gaps = _screen_on_device
     parts = (
-        (_screen_complete, ~row_gaps, ~column_gaps),
-        (_screen_with_gaps, ~row_gaps, column_gaps),
-        (_screen_with_gaps, row_gaps, np.ones(len(columns), bool)),
+        (complete, ~row_gaps, ~column_gaps),
+        (with_gaps, ~row_gaps, column_gaps),
+        (with_gaps, row_gaps, np.ones(len(columns), bool)),
     )
     found = []
     for screen, row_mask, column_mask in parts:
@@ -49,6 +53,23 @@ def promising_pairs(
 def _wanted_sign(tester: Tester) -> int:
     """With several cuts, the direction of one is not the pair's."""
     return tester.scorer.sign if len(tester.cuts) == 1 else 0
+
+
+def _screen_on_device(
+    tester: Tester,
+    a: Cut,
+    rows: Array,
+    b: Cut,
+    columns: Array,
+    surprise: _F,
+    backend: Backend,
+    scratch: Scratch,
+    flags: Array,
+) -> None:
+    scorer = tester.scorer
+    gaps = [tester.gaps.plane] if scorer.has_gaps[rows].any() or scorer.has_gaps[columns].any() else []
+    tables = Tables([a.plane, *gaps], rows, [b.plane, *gaps], columns, 2, scorer.bounds)
+    flags[cast(DeviceBackend, backend).surprising(tables, float(surprise), _wanted_sign(tester))] = 1
 
 
 def _screen_complete(
