@@ -188,8 +188,18 @@ def _fill_panel(
 
 
 @step
-def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end: int, octets: Array) -> int:
-    """Append the panel offsets of the row's samples, a byte of them at a time. Give the new end."""
+def _list_by_words(words: Array, flipped: bool, inside: Array, lists: Array, end: int, octets: Array) -> int:
+    """Append the panel offsets of the row's samples, a word of them at a time. Give the new end."""
+    for w in range(len(inside)):
+        word = (~words[w] if flipped else words[w]) & inside[w]
+        vector.store_positions(lists, end, word, WORDS, 64 * w * WORDS)
+        end += popcount(word)
+    return end
+
+
+@step
+def _list_by_bytes(words: Array, flipped: bool, inside: Array, lists: Array, end: int, octets: Array) -> int:
+    """The same for any CPU, from a table of bytes."""
     for word in range(0, len(inside), vector.WORDS):
         mask = vector.load(inside, word)
         line = (vector.load(words, word) & mask) ^ (mask if flipped else vector.zero())
@@ -204,6 +214,9 @@ def _list_samples(words: Array, flipped: bool, inside: Array, lists: Array, end:
                 store_eight(lists, end, _OFFSETS_IN_BYTE, 8 * octet, (64 * word + 8 * k) * WORDS)
                 end += popcount(octet)
     return end
+
+
+_list_samples = _list_by_words if vector.CAN_COMPRESS else _list_by_bytes
 
 
 @routine

@@ -10,7 +10,7 @@ from .._kernels.intrinsics import cpu_has
 from .._kernels.jit import kernel
 from .._kernels.screens import Screen
 from .._kernels.tiles import copy_transposed
-from .._kernels.vector import LANES
+from .._kernels.vector import CAN_COMPRESS, LANES
 from .._utils.arrays import Array, Scratch
 from . import gather, popcount, walk
 from .base import Backend, Columns, list_buffers, padded_width
@@ -67,7 +67,8 @@ def _cheapest(a: Columns, b: Columns, n_samples: int) -> str:
         costs["popcount"] += 2 * min(probes, n_columns * a_entries + (n_rows - a_listed) * b_entries) + 20 * pairs
     if a_listed == n_rows and walk.is_possible(a, b):
         entries = int(b.ones.sum())
-        indexing = (2 * n_samples + 10 * entries) / 8  # an index serves many tiles
+        n_served = 1 if a.features[0] == b.features[0] else 8  # no other tile has the columns of one on the diagonal
+        indexing = (2 * n_samples + 10 * entries) / n_served
         costs["walk"] = a_entries * (12 + 1.5 * entries / n_samples) + indexing + pairs / 8
     return min(costs, key=costs.__getitem__)
 
@@ -96,7 +97,7 @@ def _gather_cycles(rows: Columns, listed_rows: int, n_columns: int, lists: tuple
     n_rows, added, (n_listed, entries) = len(rows.features), gather.listed_samples(rows, n_samples), lists
     n_panels = -(-n_columns // registers.LANES)
     blocks = -(-n_samples // gather.block_size(added, n_rows, n_samples))
-    listing = 3 * min(added, n_rows * n_samples / 8) + (n_rows - listed_rows) * n_samples / 16
+    listing = 3 * min(added, n_rows * n_samples / (64 if CAN_COMPRESS else 8)) + (n_rows - listed_rows) * n_samples / 16
     filling = (2 if n_listed == n_columns else 15) * max(n_samples, LANES)
     per_panel = 2.5 * added + filling + n_rows * (200 + 60 * blocks)
     return listing + 3 * entries + 20 * n_listed * blocks + n_panels * per_panel * _cpu().steps_per_register

@@ -93,8 +93,9 @@ class Layout:
     def tiles(self, height: int, width: int, *, ends_first: bool = False) -> Iterator[Tile]:
         """One run of columns after another, so that what a backend prepares of them serves many tiles.
 
-        Every feature meets its partners from the diagonal outwards. ``ends_first`` begins with a narrow run of the
-        last columns, to raise the cutoffs early: a rare feature seldom meets any but the commonest.
+        Every feature meets its partners from the diagonal outwards, but a lone run begins with its widest tiles, so
+        that the threads finish together. ``ends_first`` begins with a narrow run of the last columns, to raise the
+        cutoffs early: a rare feature seldom meets any but the commonest.
         """
         strips = [Tile(rows, self.columns_of(rows)) for rows in spans(self.rows.start, self.rows.stop, height)]
         if not strips:
@@ -107,7 +108,7 @@ class Layout:
         for run in runs:
             first = bisect_right(strips, run.start, key=lambda strip: strip.columns.stop)
             last = bisect_left(strips, run.stop, key=lambda strip: strip.columns.start)
-            for rows, columns in reversed(strips[first:last]):
+            for rows, columns in strips[first:last][:: -1 if len(runs) > 1 else 1]:
                 yield Tile(rows, slice(max(columns.start, run.start), min(columns.stop, run.stop)))
 
     def area(self, height: int) -> int:

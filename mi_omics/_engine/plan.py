@@ -37,9 +37,14 @@ def make_plan(
         height *= 4  # with many samples, preparing the columns is costly and should serve more rows
     elif len(scorer.bounds) > 4 and n_rows >= 8 * threads * height and layout.reach is None:
         height *= 2  # each stratum is a call of its own, for the few rows that occur in it
-    while height > 64 and n_rows < 1.5 * threads * height and len(layout.order) < threads * width:
+    # Listed features cost by their entries, for which their stored size stands in.
+    stored_bits = 8 * scorer.bits.nbytes // scorer.bits.n_features
+    tiles_each = 0.75 if 2 * stored_bits < n_samples else 1.5  # preparing the columns is most of a sparse tile's work
+    while height > 64 and n_rows < tiles_each * threads * height and len(layout.order) < threads * width:
         height //= 2
-    height, width = max(min(height, n_rows), 1), max(min(width, len(layout.order)), 1)
+    if len(layout.order) < 1.5 * width:
+        width = max(len(layout.order), 1)  # a second run of columns would prepare every row again
+    height = max(min(height, n_rows), 1)
 
     def workspace() -> int:
         tile = tile_bytes * height * padded_width(width)
@@ -47,8 +52,6 @@ def make_plan(
 
     fixed = {"the packed input": scorer.bits.nbytes + scorer.ones.nbytes + scorer.table.nbytes, **held}
     room = budget.memory - sum(fixed.values())
-    # Listed features cost by their entries, for which their stored size stands in.
-    stored_bits = 8 * scorer.bits.nbytes // scorer.bits.n_features
     pair_work = min(n_samples, 4 * stored_bits) * scorer.bits.n_planes**2
     # Half of what is left stays free for results whose size is not known yet.
     while 2 * workspace() > room or height * width * pair_work > _LONGEST_TILE:

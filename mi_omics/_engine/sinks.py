@@ -12,7 +12,7 @@ import numpy as np
 from .._backends.base import Backend
 from .._kernels import shortlists
 from .._kernels.tiles import copy_transposed, place_pairs
-from .._utils.arrays import Array, Scratch, aligned_empty, aligned_zeros
+from .._utils.arrays import Array, Scratch, aligned_zeros, paged_empty
 from .._utils.resources import format_size
 from .layout import Layout, Tile
 from .pairs import Pairs
@@ -106,7 +106,7 @@ class FullMatrix(Sink[tuple[Tile, Array]]):
 
     def __init__(self, scorer: Scorer, layout: Layout) -> None:
         super().__init__(scorer, layout)
-        self.matrix = aligned_empty((len(layout.order), len(layout.order)), np.float32)
+        self.matrix = paged_empty((len(layout.order), len(layout.order)), np.float32)
 
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
         rows, columns = self.layout.order[tile.rows], self.layout.order[tile.columns]

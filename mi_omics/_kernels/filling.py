@@ -5,6 +5,7 @@ import numpy as np
 from .._utils.arrays import Array
 from .jit import kernel, step
 from .planes import set_bit
+from .vector import prefetch
 
 
 @kernel
@@ -82,9 +83,10 @@ def keep_listed(
 
 @kernel
 def count_indices(indices: Array, counts: Array) -> None:
-    """Add to each feature its entries in some CSR rows."""
+    """Add to each feature its entries in some CSR rows. A damaged index is left for others to report."""
     for index in indices:
-        counts[index] += 1
+        if np.uint64(index) < np.uint64(len(counts)):
+            counts[np.uint64(index)] += 1
 
 
 @kernel
@@ -93,8 +95,9 @@ def deal_out(indptr: Array, indices: Array, by_row: bool, first_sample: int, end
     for line in range(len(indptr) - 1):
         for k in range(np.uint64(indptr[line]), np.uint64(indptr[line + 1])):
             feature, sample = (np.int64(indices[k]), line) if by_row else (line, np.int64(indices[k]))
-            lists[np.uint64(ends[np.uint64(feature)])] = first_sample + sample
-            ends[np.uint64(feature)] += 1
+            end = ends[np.uint64(feature)]
+            lists[np.uint64(end)], ends[np.uint64(feature)] = first_sample + sample, end + 1
+            prefetch(lists, end + 16)
 
 
 @kernel

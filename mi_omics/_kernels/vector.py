@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 
-from .intrinsics import ARRAY, I1, I8, I32, I64, WordsType, address, call, primitive, repeat
+from .intrinsics import ARRAY, I1, I8, I32, I64, WordsType, address, call, cpu_has, primitive, repeat
 
 WORDS = 8
 LANES = 64 * WORDS
+CAN_COMPRESS = cpu_has("avx512vbmi2")
 
 Vector: TypeAlias = Any
 """For annotations. A vector exists only in compiled code, so it has no Python type."""
@@ -74,6 +75,24 @@ def store_eight(builder: Any, data: Any, offset: Any, source: Any, source_offset
     values = builder.load(address(builder, source, source_offset, eight), align=1)
     summed = builder.add(values, repeat(builder, builder.trunc(addend, eight.element), 8))
     builder.store(summed, address(builder, data, offset, eight), align=1)
+
+
+@primitive(types.void, ARRAY, types.intp, types.uint64, types.intp, types.intp)
+def store_positions(builder: Any, data: Any, offset: Any, word: Any, factor: Any, addend: Any) -> None:
+    """Write ``position * factor + addend`` as uint16 for each set bit, and then up to 32 others. See CAN_COMPRESS."""
+    half = ir.VectorType(ir.IntType(16), 32)
+    bits, every = builder.bitcast(word, ir.VectorType(I1, 64)), _BYTES(list(range(64)))
+    positions = call(builder, "llvm.x86.avx512.mask.compress.v64i8", _BYTES, every, _BYTES(None), bits)
+    factor, addend = (repeat(builder, builder.trunc(value, half.element), 32) for value in (factor, addend))
+
+    def store_half(first: int) -> None:
+        some = builder.shuffle_vector(positions, positions, ir.VectorType(I32, 32)(list(range(first, first + 32))))
+        values = builder.add(builder.mul(builder.zext(some, half), factor), addend)
+        builder.store(values, address(builder, data, builder.add(offset, I64(first)), half), align=1)
+
+    store_half(0)
+    with builder.if_then(builder.icmp_unsigned(">", builder.ctpop(word), I64(32))):
+        store_half(32)
 
 
 @primitive(types.int64, types.uint64)

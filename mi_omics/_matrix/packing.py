@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.filling import count_indices, deal_out, is_canonical, keep_listed, pack_csc, pack_csr, pack_dense
 from .._utils import resources
-from .._utils.arrays import Array, read_only
+from .._utils.arrays import Array, paged_empty, read_only, round_up
 from .._utils.threads import T, for_each, spans
 from .bits import Bits, require_room
 from .blocks import Block, Sliceable, blocks, is_sparse, line_spans
@@ -21,7 +21,8 @@ from .plane import Plane, are_rare, empty_plane, plane_bytes, slots_for
 if TYPE_CHECKING:
     from .._utils.types import Sparse
 
-_PIECE_ENTRIES = 1 << 18
+_PIECE_ENTRIES = 1 << 20
+_FEWEST_ENTRIES = 1 << 17  # a smaller piece does not repay a thread
 # Threads split samples at whole cache lines of a plane, and so never write to the same word.
 _SAMPLES_PER_LINE = 512
 _SAMPLED_RUNS, _SAMPLED_ROWS = 16, 64
@@ -55,11 +56,10 @@ def _seem_rare(X: Sliceable, shape: tuple[int, int], encoder: Encoder) -> Array:
     indptr, indices = (X.indptr, X.indices) if is_sparse(X) else (X.group["indptr"], X.group["indices"])
     if X.format == "csc":
         return are_rare(np.diff(indptr[...]) * (n_samples / max(X.shape[0], 1)), n_samples)
-    seen, n_seen = np.zeros(n_features), 0
+    seen, n_seen = np.zeros(n_features, np.int64), 0
     for run in spans(0, X.shape[0], -(-X.shape[0] // _SAMPLED_RUNS)):
         stop = min(run.start + _SAMPLED_ROWS, run.stop)
-        found = np.asarray(indices[int(indptr[run.start]) : int(indptr[stop])])
-        seen += np.bincount(found.clip(0, n_features), minlength=n_features + 1)[:-1]  # damage is reported later
+        count_indices(read_only(indices[int(indptr[run.start]) : int(indptr[stop])]), seen)
         n_seen += stop - run.start
     return are_rare(seen * (n_samples / max(n_seen, 1)), n_samples)
 
@@ -121,7 +121,7 @@ class _Packer:
         np.cumsum(ends, axis=0, out=ends)
         starts = np.append(0, np.cumsum(ends[-1]))
         ends += starts[:-1]
-        samples = np.empty(starts[-1], np.uint32)
+        samples = paged_empty((int(starts[-1]),), np.uint32)
         self._run(deal, list(range(len(runs))))
         fragments.clear()
         return Plane.of(self.n_samples, self.slots, self.words[k], starts, samples)
@@ -131,7 +131,7 @@ class _Packer:
 
     def _dense_pieces(self, block: Block) -> list[tuple[slice, slice]]:
         n_rows, n_columns = block.values.shape
-        entries = 4 * self.piece_entries
+        entries = min(4 * self.piece_entries, _PIECE_ENTRIES)
         by_column = block.values.strides[0] < block.values.strides[1]
         height = entries if by_column else entries // max(n_columns, 1)
         height = max(height - height % _SAMPLES_PER_LINE, 64)
@@ -159,7 +159,10 @@ class _Packer:
         of_zero = self.encoder(np.zeros(matrix.shape[1], matrix.dtype), lambda: features)
         inverted = of_zero if any(mask.any() for mask in of_zero) else None
         multiple = _SAMPLES_PER_LINE if matrix.format == "csr" else 1
-        pieces = line_spans(matrix.indptr, self.piece_entries, multiple, block.first_sample)
+        threads, n_entries = self.resources.threads, int(matrix.indptr[-1])
+        n_pieces = round_up(n_entries // self.piece_entries + 1, threads)
+        entries = max(n_entries // n_pieces + 1, min(_FEWEST_ENTRIES, self.piece_entries))
+        pieces = line_spans(matrix.indptr, entries, multiple, block.first_sample)
         self._run(lambda lines: self._add_lines(block, lines, inverted), pieces)
         if inverted:
             samples = np.zeros((1, self.n_samples), np.int8)

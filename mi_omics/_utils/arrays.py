@@ -13,6 +13,7 @@ Array = NDArray[Any]
 T = TypeVar("T")
 
 _CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -21,6 +22,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return _aligned(np.empty(_size(shape, dtype) + _CACHE_LINE, np.uint8), shape, dtype)
+
+
+def paged_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """For an array that is soon written all over. NumPy asks for huge pages, which spare most faults, from 4 MiB."""
+    size = _size(shape, dtype)
+    if size < _HUGE_PAGE // 2:
+        return aligned_empty(shape, dtype)
+    return _aligned(np.empty(round_up(size, _HUGE_PAGE) + _HUGE_PAGE, np.uint8), shape, dtype, _HUGE_PAGE)
 
 
 def read_only(array: Array) -> Array:
@@ -67,5 +76,5 @@ def _size(shape: tuple[int, ...], dtype: DTypeLike) -> int:
     return math.prod(shape) * np.dtype(dtype).itemsize
 
 
-def _aligned(raw: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    return np.ndarray(shape, dtype, raw, offset=-raw.ctypes.data % _CACHE_LINE)
+def _aligned(raw: Array, shape: tuple[int, ...], dtype: DTypeLike, multiple: int = _CACHE_LINE) -> Array:
+    return np.ndarray(shape, dtype, raw, offset=-raw.ctypes.data % multiple)

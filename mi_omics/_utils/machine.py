@@ -2,14 +2,14 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
-_MEMBERSHIP = Path("/proc/self/cgroup")
-_MOUNT = Path("/sys/fs/cgroup")
+_MEMBERSHIP = "/proc/self/cgroup"
+_MOUNT = "/sys/fs/cgroup"
 # For cgroup v2 and v1: a limit, the usage, and the statistics that count reclaimable file cache.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ("inactive_file", "active_file")),
@@ -26,7 +26,7 @@ def usable_cpus() -> int:
     for group in _groups("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):
-                quota, period = (int(word) for name in names for word in (group / name).read_text().split())
+                quota, period = (int(word) for name in names for word in _read(f"{group}/{name}").split())
                 if quota > 0:
                     cpus = min(cpus, math.ceil(quota / period))
     return min(cpus, _count_in("SLURM_CPUS_PER_TASK") or cpus)
@@ -48,39 +48,48 @@ def available_memory() -> int:
     for group in _groups("memory"):
         for limit_file, usage_file, cache_keys in _MEMORY_FILES:
             with suppress(OSError, ValueError):
-                limit = int((group / limit_file).read_text())
+                limit = int(_read(f"{group}/{limit_file}"))
                 if limit < _UNLIMITED:
-                    used = int((group / usage_file).read_text()) - _file_cache(group, cache_keys)
+                    used = int(_read(f"{group}/{usage_file}")) - _file_cache(group, cache_keys)
                     available = min(available, max(limit - used, 0))
     return available
 
 
 def _left_by_ulimit() -> Iterator[int]:
     """``ulimit -v`` and ``-d`` count addresses, used or not, and most libraries are yet to be loaded."""
-    process = psutil.Process()
-    for name, measure in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
-        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
-            used = getattr(process.memory_info(), measure)
+    if sys.platform != "linux":
+        return
+    import resource
+
+    for kind, measure in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        if (limit := resource.getrlimit(kind)[0]) >= 0:
+            used = getattr(psutil.Process().memory_info(), measure)
             yield max(limit - max(used, _LIBRARY_ADDRESSES), (limit - used) // 8, 0)
 
 
-def _file_cache(group: Path, keys: tuple[str, ...]) -> int:
+def _file_cache(group: str, keys: tuple[str, ...]) -> int:
     try:
-        lines = (group / "memory.stat").read_text().splitlines()
+        lines = _read(f"{group}/memory.stat").splitlines()
     except OSError:
         return 0
     return sum(int(value) for key, value in map(str.split, lines) if key in keys)
 
 
-def _groups(controller: str) -> Iterator[Path]:
+def _groups(controller: str) -> Iterator[str]:
     """This process's control groups and their parents, any of which may set the limit."""
     try:
-        memberships = _MEMBERSHIP.read_text().splitlines()
+        memberships = _read(_MEMBERSHIP).splitlines()
     except OSError:
         return
     for line in memberships:
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            group = Path(path.lstrip("/"))
-            for folder in (group, *group.parents):
-                yield _MOUNT / (controller if controllers else "") / folder
+            folders = [folder for folder in path.split("/") if folder]
+            for depth in range(len(folders) + 1):
+                yield "/".join([f"{_MOUNT}/{controller if controllers else ''}", *folders[:depth]])
+
+
+def _read(path: str) -> str:
+    """Every call reads a dozen of these files, and ``pathlib`` would take several times as long."""
+    with open(path, "rb", buffering=0) as file:
+        return os.fsdecode(file.read())

@@ -134,7 +134,7 @@ def _held_to_avx2(settings: Settings) -> str:
 def choice_of_kernel(settings: Settings) -> str:
     def with_kernel(kernel: str, ours: Callable[..., Any]) -> Any:
         with patch.object(native, "_cheapest", lambda *_: kernel):
-            return ours()
+            return ours(backend="numba")
 
     def same(work: str, expected: Any, label: str, result: Any) -> None:
         if (result != expected).sum():

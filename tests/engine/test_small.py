@@ -16,6 +16,15 @@ def test_the_same_bits_as_a_scan(form, shape, dtype):
     assert_array_equal(small_matrix(form(X)), mio.mutual_info(mio.BinaryMatrix(X)), strict=True)
 
 
+@pytest.mark.parametrize("shape", [(30_000, 1), (20_000, 333), (40, 1500)])
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_few_entries_give_the_same_bits_as_a_scan(shape, index):
+    rng = np.random.default_rng(0)
+    X = sp.csr_array(rng.random(shape) < 0.9 * rng.random(shape[1]) ** 30)
+    X.indptr, X.indices = X.indptr.astype(index), X.indices.astype(index)
+    assert_array_equal(small_matrix(X), mio.mutual_info(mio.BinaryMatrix(X)), strict=True)
+
+
 @pytest.mark.parametrize(
     "X",
     [
