@@ -21,7 +21,7 @@ SECTIONS = {
 
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
-@click.option("--full", is_flag=True, help="The documented sizes: half an hour, and 10 GB of disk.")
+@click.option("--full", is_flag=True, help="The documented sizes: over an hour, and 15 GB of disk.")
 @click.option("--write-docs", is_flag=True, help="With --full: put the tables and plots into docs/.")
 def main(sections: tuple[str, ...], full: bool, write_docs: bool) -> None:
     """Time the contenders in turn, and check their results. Keep the machine otherwise idle."""

@@ -71,8 +71,10 @@ def _scipy(path: Path, in_full: bool) -> float:
     return race({"scipy": lambda: rows @ X}, 1)["scipy"] * X.nnz / rows.nnz
 
 
-_DOCUMENTS = [(documents, ("documents", "terms"), 500_000, 100_000, True)]
-_MORE_DOCUMENTS = [(documents, ("documents", "terms"), 5_000_000, 200_000, False)]
+_DOCUMENTS = [
+    (documents, ("documents", "terms"), n, m, n < 1_000_000)
+    for n, m in ((500_000, 100_000), (5_000_000, 100_000), (5_000_000, 200_000))
+]
 _PEAKS = [(peaks, ("cells", "peaks"), 100_000, 500_000, False)]
 
 
@@ -98,6 +100,5 @@ def against_scipy(inputs: list[tuple], settings: Settings) -> str:
 
 SECTIONS = {
     "sparse": partial(against_scipy, _DOCUMENTS),
-    "corpus": partial(against_scipy, _MORE_DOCUMENTS),
     "peaks": partial(against_scipy, _PEAKS),
 }
