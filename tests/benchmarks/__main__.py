@@ -9,7 +9,7 @@ from pkgutil import iter_modules
 import click
 from threadpoolctl import threadpool_limits
 
-from .harness import DOCS, ROOT, THREADS, Settings, hardware
+from .harness import DOCS, ROOT, THREADS, Settings, cpu, hardware
 
 SECTIONS = {
     name: section
@@ -29,10 +29,12 @@ def main(sections: tuple[str, ...], full: bool, write_docs: bool) -> None:
         raise click.UsageError("The docs hold the figures of --full.")
     compileall.compile_dir(ROOT / "mi_omics", quiet=1)  # as installing does, or each process would be timed doing it
     settings = Settings(full, write_docs)
-    publish("hardware", hardware(), settings)
+    # Sections that are run alone must not put their CPU's name on the others' figures.
+    publish("hardware", hardware(), Settings(full, write_docs and not sections))
+    is_other_cpu = write_docs and cpu() not in (DOCS / "performance.md").read_text().partition("<!-- /hardware")[0]
     with threadpool_limits(THREADS):
         for name in sections or SECTIONS:
-            publish(name, SECTIONS[name](settings), settings)
+            publish(name, SECTIONS[name](settings) + f"\n\nMeasured on another CPU: {cpu()}." * is_other_cpu, settings)
 
 
 def publish(name: str, text: str, settings: Settings) -> None:

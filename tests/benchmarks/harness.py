@@ -88,15 +88,18 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
-def hardware() -> str:
+def cpu() -> str:
     cpuinfo = Path("/proc/cpuinfo").read_text() if platform.system() == "Linux" else ""
     fields = dict(re.findall(r"^(model name|cpu family|model|flags)\s*: (.*)$", cpuinfo, re.MULTILINE))
     vectors = next((name for name in ("avx512bw", "avx2") if name in fields.get("flags", "")), platform.machine())
     model = f" (family {fields['cpu family']}, model {fields['model']})" if "cpu family" in fields else ""
     virtual = ", virtual machine" * ("hypervisor" in fields.get("flags", ""))
+    return f"{fields.get('model name', platform.processor())}{model}, {vectors.upper()}{virtual}"
+
+
+def hardware() -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     return (
-        f"{fields.get('model name', platform.processor())}{model}, {vectors.upper()}{virtual}, {os.cpu_count()} cores, "
-        f"{psutil.virtual_memory().total / 2**30:.0f} GiB. Python {platform.python_version()}, {libraries}. "
-        f"{THREADS} threads."
+        f"{cpu()}, {os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB. "
+        f"Python {platform.python_version()}, {libraries}. {THREADS} threads."
     )

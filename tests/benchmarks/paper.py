@@ -65,7 +65,8 @@ def _runs(dense: np.ndarray) -> dict[str, Callable[[], Any]]:
 def table(settings: Settings) -> str:
     rows = []
     for n_rows, n_columns in ((1_000, 100), (settings.size(100_000), 100), (settings.size(100_000), 1_000)):
-        best = timed(n_rows, n_columns, 0.1, settings.rounds, pairwise=True)
+        rounds = settings.rounds * (4 if n_rows == 1_000 else 1)  # a time below a millisecond is mostly noise
+        best = timed(n_rows, n_columns, 0.1, rounds, pairwise=True)
         cells = [
             f"{seconds(time)} ({time / best['mi_omics']:,.{int(time < 100 * best['mi_omics'])}f}x)"
             for time in best.values()
