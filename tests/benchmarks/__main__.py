@@ -30,16 +30,17 @@ def main(sections: tuple[str, ...], full: bool, write_docs: bool) -> None:
     compileall.compile_dir(ROOT / "mi_omics", quiet=1)  # as installing does, or each process would be timed doing it
     settings = Settings(full, write_docs)
     # Sections that are run alone must not put their CPU's name on the others' figures.
-    publish("hardware", hardware(), Settings(full, write_docs and not sections))
+    publish("hardware", hardware(), write_docs and not sections)
     is_other_cpu = write_docs and cpu() not in (DOCS / "performance.md").read_text().partition("<!-- /hardware")[0]
+    footnote = f"\n\nMeasured on another CPU: {cpu()}." if is_other_cpu else ""
     with threadpool_limits(THREADS):
         for name in sections or SECTIONS:
-            publish(name, SECTIONS[name](settings) + f"\n\nMeasured on another CPU: {cpu()}." * is_other_cpu, settings)
+            publish(name, SECTIONS[name](settings) + footnote, write_docs)
 
 
-def publish(name: str, text: str, settings: Settings) -> None:
+def publish(name: str, text: str, write_docs: bool) -> None:
     print(f"\n## {name}\n\n{text}", flush=True)
-    for page in DOCS.glob("*.md") if settings.write_docs else ():
+    for page in DOCS.glob("*.md") if write_docs else ():
         marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", re.DOTALL)
         page.write_text(marked.sub(lambda _: f"\n{text}\n\n", page.read_text()))
 
