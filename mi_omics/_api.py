@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ._engine.options import Engine, Selection
-from ._engine.small import small_matrix
 from ._matrix.matrix import BinaryMatrix
 from ._network.options import Preparation, Refinement
 from ._network.prepare import network_job, scoring_job
+from ._scan.options import Engine, Selection
+from ._scan.small import small_matrix
 from ._utils import resources
 from ._utils.docstrings import documented
 

@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._engine.scorer import Scorer
 from ._matrix.encoders import Thresholds
 from ._matrix.packing import pack
+from ._scan.scorer import Scorer
 from ._stats.measures import pair_measures
 from ._stats.traits import class_information, read_classes
 from ._utils import resources

@@ -1,6 +1,7 @@
 """Simulated data with known answers: pangenomes on a tree, cells, populations and two groups. NumPy only."""
 
 import numpy as np
+import scipy.sparse as sp
 
 
 def coalescent(n, rng):
@@ -174,3 +175,26 @@ def documents(seed, n=500_000, m=100_000):
     lengths = np.maximum(rng.lognormal(3.7, 0.6, n).astype(int), 1)
     words = np.searchsorted(np.cumsum(share / share.sum()), rng.random(lengths.sum()))
     return np.minimum(words, m - 1).astype(np.int32), np.r_[0, np.cumsum(lengths)]
+
+
+def tissue(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
+    """Returns a CSR detection matrix, cell types and donors.
+
+    Cells have the depths of the sparse `counts` and the gene means of their type in `labels`, so that a million
+    pairs are truly associated, as in any real tissue. For PBMC 3k, pass the cells that have a `cell_type`.
+    """
+    rng = np.random.default_rng(seed)
+    counts = sp.csr_matrix(counts)[:, np.asarray((counts > 0).sum(0)).ravel() >= 3]
+    kinds, labels = np.unique(np.asarray(labels, str), return_inverse=True)
+    depth = np.asarray(counts.sum(1)).ravel()
+    sums = np.vstack([np.asarray(counts[labels == k].sum(0)).ravel() for k in range(len(kinds))])
+    sums = sums + 2e5 * sums.sum(0) / sums.sum()  # shrinks small types towards the mean
+    share = (sums / sums.sum(1, keepdims=True)).astype(np.float32)
+    source, donor = rng.integers(len(depth), size=n), rng.integers(n_donors, size=n)
+    shift = rng.lognormal(0, donor_sd, (n_donors, share.shape[1])).astype(np.float32)
+    blocks = []
+    for s in range(0, n, 2000):
+        at = source[s : s + 2000]
+        rate = share[labels[at]] * shift[donor[s : s + 2000]] * depth[at, None].astype(np.float32)
+        blocks.append(sp.csr_matrix(rng.random(rate.shape, np.float32) < -np.expm1(-rate)))
+    return sp.vstack(blocks, "csr"), kinds[labels[source]], donor

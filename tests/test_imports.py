@@ -13,7 +13,7 @@ LAYERS = [  # from the top
     {"__main__"},
     {"_cli"},
     FACE,
-    *({name} for name in "_adapters _network _results _stats _engine _backends _matrix _io _kernels _utils".split()),
+    *({name} for name in "_adapters _network _results _scan _stats _backends _matrix _io _kernels _utils".split()),
     {"_version"},
 ]
 FILES = {

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._engine.options import Engine, Selection
 from .._io.formats import EDGE_OUTPUTS, MATRIX_FORMATS, TABLE_FORMATS
 from .._io.outputs import Outputs, guarding_inputs
 from .._network.options import Preparation, Refinement
+from .._scan.options import Engine, Selection
 from .._utils import resources
 from .._utils.messages import log
 from .conditioning import column_named, usable_samples
@@ -23,10 +23,10 @@ from .reading import input_copier, read_input, report_input, typed_flags
 if TYPE_CHECKING:
     from distributed import Client
 
-    from .._engine.job import Job
     from .._matrix.matrix import BinaryMatrix
     from .._network.prepare import NetworkJob
     from .._results.writers import CopyInput
+    from .._scan.job import Job
 
 _DEFAULT_TOP_K = 20
 _COMPARISON_FDR = 0.05

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._engine.job import Job
-from .._engine.layout import Layout
-from .._engine.scorer import Scorer
 from .._kernels.jit import kernel
+from .._scan.job import Job
+from .._scan.layout import Layout
+from .._scan.scorer import Scorer
 from .._utils.arrays import Array, Scratch
 from .._utils.messages import progress
 from .._utils.threads import for_spans, spans

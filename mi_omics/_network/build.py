@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._engine.scorer import Scorer
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, feature_table
 from .._results.tables import Data
+from .._scan.scorer import Scorer
 from .._stats.lineage.changes import Changes
 from .._stats.measures import pair_measures
 from .._utils import resources

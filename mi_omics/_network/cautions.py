@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._engine.job import Job
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of
+from .._scan.job import Job
 from .._stats.lineage.structure import is_structured
 from .._stats.strata import DEPTH
 

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.job import Strata
-from .._engine.options import Engine, Selection
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, take
-from .._stats.strata import aligned_labels, column_names
+from .._scan.options import Engine, Selection
+from .._stats.strata import Strata, aligned_labels, column_names
 from .._stats.traits import Classes
 from .._utils.arrays import Array
 from .._utils.messages import log, warn

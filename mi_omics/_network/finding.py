@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.layout import Layout
-from .._engine.pairs import Pairs
-from .._engine.sinks import BestPairs
+from .._scan.layout import Layout
+from .._scan.pairs import Pairs
+from .._scan.sinks import BestPairs
 from .._stats.fdr.limits import Limits, find_limits
 from .._stats.fdr.qvalues import qvalues
 from .._stats.fdr.search import Found, Search, SignificantPairs, Tested

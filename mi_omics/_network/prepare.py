@@ -7,18 +7,18 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from .._engine.job import Job, Strata
-from .._engine.options import SIGNS, Engine, Selection
-from .._engine.scorer import Scorer
 from .._matrix import genome
 from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
+from .._scan.job import Job
+from .._scan.options import SIGNS, Engine, Selection
+from .._scan.scorer import Scorer
 from .._stats.difference import Difference
 from .._stats.exact.tester import Null
 from .._stats.fdr.blockwise import judge_for
 from .._stats.fdr.judges import Association, Judge
 from .._stats.lineage.changes import Changes, Direction, find_changes
-from .._stats.strata import make_strata
+from .._stats.strata import Strata, make_strata
 from .._utils.arrays import Array
 from .._utils.messages import log, warn
 from .._utils.names import positions_of

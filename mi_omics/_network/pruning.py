@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._engine.pairs import Pairs
 from .._kernels.jit import kernel
+from .._scan.pairs import Pairs
 from .._utils.arrays import Array
 from .._utils.threads import spans
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._engine.options import Engine, Selection
 from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
+from .._scan.options import Engine, Selection
 from .._stats.fdr.qvalues import qvalues
 from .._stats.traits import Classes, class_information
 from .._utils import resources

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._engine.job import Strata
-from .._engine.options import Engine, Selection
 from .._io.outputs import PathLike
 from .._results.archive import read_matrix
 from .._results.shards import features_of_shard, opened_shards, write_shard
+from .._scan.options import Engine, Selection
+from .._stats.strata import Strata
 from .._utils.messages import warn
 from .._utils.records import plain_values
 from .background import background

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._engine.pairs import Pairs
 from .._matrix.matrix import BinaryMatrix, feature_table
+from .._scan.pairs import Pairs
 from .._utils.arrays import Array
 from .._utils.messages import listing, warn
 from .._utils.names import make_unique

@@ -10,14 +10,13 @@ import math
 import numpy as np
 
 from .._backends.base import Backend
-from .._engine.pairwise import pair_scores
-from .._engine.scorer import Scorer
 from .._kernels.jit import kernel, routine, step
+from .._scan.scorer import Scorer
 from .._utils.arrays import Array, Scratch
 from .exact import convolved
 from .exact.tester import Null
 from .fdr.judges import Association, Judge
-from .measures import pair_measures
+from .measures import pair_measures, pair_scores
 
 _NEGLIGIBLE = (1e-24, 1e-80, 1e-300)  # tried in turn, until the observed counts stand well above it
 _LOG_SMALLEST = -650.0

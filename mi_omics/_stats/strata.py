@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._engine.job import Strata
 from .._matrix.bits import Bits
 from .._utils.arrays import Array
 from .._utils.messages import listing, log, warn
 from .._utils.names import composed, warn_of_twins
-from .._utils.records import plain_values
+from .._utils.records import Parameters, plain_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +23,17 @@ LABELS, BINS = "labels", "bins"
 FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
 _SMALLEST_USEFUL = 5
 _LEAST_ODDS = 1e-6
+
+
+class Strata(NamedTuple):
+    """The groups of samples within which pairs are counted."""
+
+    numbers: Array
+    """Each sample's stratum, from 0 and without gaps."""
+    parameters: Parameters
+    """How they were made, to be stored with the result."""
+    least_odds: Array | None = None
+    """For each stratum, the odds ratio below 1 that the conditioning itself may give independent features."""
 
 
 def column_names(condition_on: Labels, obs: pd.DataFrame) -> list[str] | None:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._adapters.expression.modalities import Modalities
-from .._engine.options import Engine, Selection
 from .._matrix.matrix import take
 from .._network.build import build_network
 from .._network.comparing import comparison_job
 from .._network.network import tables_of
 from .._network.options import Preparation, Refinement
 from .._results.slots import network_slots
+from .._scan.options import Engine, Selection
 from .._stats.traits import read_groups
 from .._utils import resources
 from .._utils.docstrings import documented

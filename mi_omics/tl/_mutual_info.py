@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._adapters.expression.modalities import Modalities
-from .._engine.options import Engine, Selection
-from .._engine.pairs import Pairs
 from .._network.options import Preparation
 from .._network.prepare import scoring_job
 from .._results.slots import slots_for
+from .._scan.options import Engine, Selection
+from .._scan.pairs import Pairs
 from .._utils import resources
 from .._utils.docstrings import documented
 from ._request import Destination, Masked

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._adapters.expression.modalities import Modalities
-from .._engine.options import Engine, Selection
 from .._network.build import build_network
 from .._network.network import tables_of
 from .._network.options import Preparation, Refinement
 from .._network.prepare import network_job
 from .._results.slots import network_slots
+from .._scan.options import Engine, Selection
 from .._utils import resources
 from .._utils.docstrings import documented
 from ._request import Destination, Masked

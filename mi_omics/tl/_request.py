@@ -10,10 +10,10 @@ import pandas as pd
 
 from .._adapters.expression.modalities import Modalities, from_container
 from .._adapters.expression.presence import feature_types, in_memory, per_gene_threshold
-from .._engine.options import Selection
 from .._matrix.matrix import require_data, take
 from .._network.options import Preparation
 from .._results.slots import Slots, writable
+from .._scan.options import Selection
 from .._stats import strata
 from .._utils.arrays import Array
 from .._utils.messages import listing, warn

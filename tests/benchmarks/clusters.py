@@ -87,7 +87,6 @@ def _command(words: list[object]) -> tuple[float, int]:
 def _on_cluster(shape: tuple[int, int], folder: str) -> tuple[float, int, int, pd.DataFrame]:
     import dask
     from distributed import Client
-
     from mi_omics._engine import cluster
 
     dask.config.set({"distributed.comm.timeouts.connect": "5s"})  # how long the others wait for the dead

@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri
 
-from ..._engine.job import Job, Strata
-from ..._engine.options import SIGNS, Engine, Selection
 from ..._matrix.matrix import BinaryMatrix, bits_of, take
 from ..._results.tables import NetworkTables
+from ..._scan.job import Job, Strata
+from ..._scan.options import SIGNS, Engine, Selection
 from ..._stats.measures import pair_measures
 from ..._utils import resources
 from ..._utils.arrays import Array

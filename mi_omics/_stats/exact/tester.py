@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.scorer import Scorer
-from ..._engine.shared import Counted, shared_counts
 from ..._kernels.jit import kernel, routine, step
+from ..._scan.scorer import Scorer
 from ..._utils import resources
 from ..._utils.arrays import Array, read_only
 from ..._utils.threads import spans
+from ..margins import Counted, shared_counts
 from . import convolved, fisher, tilted
 from .bounds import log_lower_bound, log_upper_bound
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._backends.base import Backend
-from ..._engine.scorer import Scorer
 from ..._matrix.bits import Bits
 from ..._matrix.remote import RemoteBits, Task
+from ..._scan.scorer import Scorer
 from ..._utils import resources
 from ..._utils.arrays import Array, Scratch
 from ..._utils.threads import for_spans

@@ -5,11 +5,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._backends.base import Backend
-from ..._engine.pairwise import pair_scores
-from ..._engine.scorer import Scorer
+from ..._scan.scorer import Scorer
 from ..._utils.arrays import Array, Scratch
 from ..exact.tester import Null, Tester
-from ..measures import pair_measures
+from ..measures import pair_measures, pair_scores
 from .screen import promising_pairs
 
 

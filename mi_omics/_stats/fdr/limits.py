@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.layout import Layout
+from ..._scan.layout import Layout
 from ..._utils import resources
 from ..._utils.arrays import Array
 from ..._utils.threads import for_spans

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._backends.base import Backend
-from ..._engine.layout import Layout, Tile
-from ..._engine.pairs import Pairs
-from ..._engine.scorer import Scorer
-from ..._engine.sinks import Goal, Sink, TopK
+from ..._scan.layout import Layout, Tile
+from ..._scan.pairs import Pairs
+from ..._scan.scorer import Scorer
+from ..._scan.sinks import Goal, Sink, TopK
 from ..._utils import resources
 from ..._utils.arrays import Array, Scratch
 from ..._utils.resources import format_size

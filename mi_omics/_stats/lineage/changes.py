@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from ..._engine.rules import PairRule
 from ..._kernels.jit import kernel, step
 from ..._kernels.planes import ALL_ONES, set_bit
 from ..._kernels.vector import bit_length, drop_lowest_bit, lowest_bit, popcount
@@ -16,6 +15,7 @@ from ..._matrix.bits import Bits, empty_plane, plane_bytes
 from ..._utils import resources
 from ..._utils.arrays import Array, round_up
 from ..._utils.threads import for_spans
+from ..rules import PairRule
 from .tree import Tree
 
 _STRATUM_RATIO = 1.5

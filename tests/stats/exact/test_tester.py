@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import mi_omics as mio
-from mi_omics._engine.scorer import Scorer
 from mi_omics._matrix.bits import Bits
+from mi_omics._scan.scorer import Scorer
 from mi_omics._stats.exact import tester
 from tests.oracles import stratified_log_pvalue
 

@@ -9,9 +9,9 @@ from scipy.stats import false_discovery_control
 
 import mi_omics as mio
 from mi_omics._backends import get_backend
-from mi_omics._engine.scorer import Scorer
 from mi_omics._matrix.bits import Bits
 from mi_omics._network import finding
+from mi_omics._scan.scorer import Scorer
 from mi_omics._stats.exact import tester
 from mi_omics._stats.fdr.screen import promising_pairs
 from mi_omics._utils.arrays import Scratch

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._matrix.genome import Window
+from .._stats.rules import PairRule
 from .._utils.arrays import Array
 from .._utils.threads import spans
-from .rules import PairRule
 
 _END_WIDTH = 512
 

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import mutual_info_score
 
 from mi_omics._backends import get_backend
-from mi_omics._engine.pairwise import pair_scores
-from mi_omics._engine.scorer import Scorer
 from mi_omics._matrix.bits import Bits
+from mi_omics._scan.scorer import Scorer
+from mi_omics._stats.measures import pair_scores
 from mi_omics._utils.arrays import Scratch
 
 

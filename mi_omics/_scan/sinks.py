@@ -16,7 +16,6 @@ from .._utils.arrays import Array, Scratch, aligned_zeros, paged_empty
 from .._utils.resources import format_size
 from .layout import Layout, Tile
 from .pairs import Pairs
-from .pairwise import promising
 from .scorer import Scorer
 
 Partial = TypeVar("Partial")
@@ -141,7 +140,7 @@ class PairSink(Sink[Pairs]):
         cutoffs = self.cutoffs[tile.rows], self.cutoffs[tile.columns]
         if self.scorer.ceiling(rows, columns) < min(cutoffs[0].min(), cutoffs[1].min()):
             return
-        for found in promising(self.scorer, rows, columns, cutoffs, backend, scratch):
+        for found in self.scorer.promising(rows, columns, cutoffs, backend, scratch):
             i, j, scores = found[:, : place_pairs(*found, tile.rows.start, tile.columns.start, *self._reach)]
             for rule in self.layout.rules:
                 admitted = rule.admits(self.order[i], self.order[j])

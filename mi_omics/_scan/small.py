@@ -10,8 +10,8 @@ from .._kernels.scores import score_all
 from .._kernels.tiles import copy_transposed
 from .._matrix.blocks import Sliceable, is_sparse
 from .._matrix.packing import canonical_lines
+from .._stats.margins import information_table
 from .._utils.arrays import Array, paged_empty, read_only, round_up
-from .information import information_table
 
 _MOST_FEATURES, _MOST_VALUES = 200, 1 << 18
 _MOST_SPARSE_FEATURES, _MOST_SPARSE_SAMPLES, _MOST_MEETINGS = 1500, 1 << 19, 1 << 22

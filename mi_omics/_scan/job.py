@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from .._backends import get_backend
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, reader_options, require_data
 from .._matrix.remote import RemoteBits
+from .._stats.rules import Across, PairRule
+from .._stats.strata import Strata
 from .._utils.arrays import Array
 from .._utils.names import positions_of
 from .._utils.records import Parameters, plain_values
@@ -17,24 +18,12 @@ from .layout import Layout
 from .options import SIGNS, Engine, Selection
 from .pairs import Pairs
 from .plan import Plan, make_plan
-from .rules import Across, PairRule
 from .scan import scan
 from .scorer import Scorer
 from .sinks import AllScores, AnySink, BestPairs, Goal
 
 CSR_BYTES_PER_PAIR = 64
 """A kept pair, its two entries in the result, and their unsorted copies."""
-
-
-class Strata(NamedTuple):
-    """The groups of samples within which pairs are counted."""
-
-    numbers: Array
-    """Each sample's stratum, from 0 and without gaps."""
-    parameters: Parameters
-    """How they were made, to be stored with the result."""
-    least_odds: Array | None = None
-    """For each stratum, the odds ratio below 1 that the conditioning itself may give independent features."""
 
 
 class Job:

@@ -1,11 +1,14 @@
-"""The samples that listed pairs of features share in each stratum, whatever the features' forms."""
+"""What the tables of all pairs have in common, and the counts that complete the table of any one pair."""
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import kernel, step
 from .._kernels.planes import count_both, count_marked, list_of, mark, unmark
+from .._matrix.bits import Bits
 from .._matrix.plane import Plane
 from .._utils.arrays import Array, read_only
 
@@ -16,6 +19,60 @@ class Counted(NamedTuple):
     plane: Plane
     ones: Array
     """The set samples, as ``uint32[feature, stratum]``."""
+
+
+class Margins:
+    """Packed values, with each feature's counts in each stratum.
+
+    ``bounds`` cuts the samples into strata. A ``sign`` of 1 or -1 scores pairs of the other sign as 0, and so does
+    ``min_overlap`` with the pairs that are observed together in fewer samples.
+    """
+
+    def __init__(self, bits: Bits, bounds: Array, *, sign: int = 0, min_overlap: int = 0) -> None:
+        self.bits, self.sign, self.min_overlap = bits, sign, min_overlap
+        self.bounds = read_only(bounds.astype(np.int64))
+        self.table, self.noise = information_table(bits.n_samples, bits.n_states, len(bounds) - 1)
+        self.ones = bits.counts(bounds)
+        totals = self.ones.sum(axis=1, dtype=np.int64)
+        n_planes = bits.n_states - 1
+        by_state = np.vstack([bits.n_samples - totals.sum(axis=0), totals[:n_planes]])
+        self.state_counts: Array = by_state
+        self.rarity: Array = by_state.sum(axis=0) - by_state.max(axis=0)
+        """For each feature, the samples outside its most common state: 0 if it is constant."""
+        self.has_gaps: Array = totals[n_planes:].any(axis=0)
+        self.is_plain = n_planes == 1 and len(bounds) == 2
+        self.entropy = -self.table[by_state].sum(axis=0)
+
+    @cached_property
+    def ones_by_feature(self) -> Array:
+        """``ones`` as ``[plane, feature, stratum]``, for work that goes pair by pair."""
+        return read_only(self.ones.transpose(0, 2, 1))
+
+    @cached_property
+    def counted(self) -> tuple[Counted, ...]:
+        return tuple(map(Counted, self.bits.stored, self.ones_by_feature))
+
+    def shared(self, source: Array, target: Array) -> tuple[Array, ...]:
+        """For each plane of the sources and each of the targets, the samples in both as ``uint32[pair, stratum]``."""
+        return tuple(shared_counts(a, source, b, target, self.bounds) for a in self.counted for b in self.counted)
+
+
+def information_table(n_samples: int, n_states: int, n_strata: int) -> tuple[Array, float]:
+    """``p log2 p`` at ``p = k / n_samples`` for every count ``k``, and the noise floor of a sum of them.
+
+    The entries are rounded to multiples of a power of two (about 1e-15), chosen so that float64 adds them
+    without any further rounding. A score is then the same in whatever order its terms are added, and
+    whichever feature comes first. A sum that is not above the noise floor is zero, up to that rounding.
+    """
+    largest_sum = 2 * math.log2(n_states) + math.log2(n_strata) + 4
+    quantum = 2.0 ** (math.ceil(math.log2(largest_sum)) - 53)
+    table = np.arange(n_samples + 1, dtype=np.float64)
+    table /= n_samples
+    table[1:] *= np.log2(table[1:])
+    table /= quantum
+    np.rint(table, out=table)
+    table *= quantum
+    return read_only(table), 0.75 * quantum * n_strata * (n_states + 1) ** 2
 
 
 def shared_counts(a: Counted, source: Array, b: Counted, target: Array, bounds: Array) -> Array:

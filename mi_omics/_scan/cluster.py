@@ -14,13 +14,13 @@ from .._matrix.bits import Bits
 from .._matrix.genome import Window
 from .._matrix.remote import RemoteBits, Task, arranged
 from .._matrix.workers import sent_to
+from .._stats.rules import PairRule
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.messages import progress
 from .layout import Layout, Tile
 from .options import Engine
 from .plan import make_plan
-from .rules import PairRule
 from .scan import scan
 from .scorer import Scorer
 from .sinks import AnySink, Goal, Partial, Sink

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import mi_omics as mio
-from mi_omics._engine.small import small_matrix
+from mi_omics._scan.small import small_matrix
 from tests.oracles import random_matrix
 
 

@@ -2,18 +2,17 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from .._backends.base import Backend, Columns, list_buffers, padded_width
+from .._backends.base import Backend, Columns, DeviceBackend, Tables, list_buffers, padded_width
 from .._kernels import scores as kernels
 from .._kernels import strata
 from .._kernels.screens import Screen, fill_screen, sift_scores
-from .._matrix.bits import Bits
-from .._utils.arrays import Array, Scratch, read_only
-from .information import information_table
-from .shared import Counted, shared_counts
+from .._stats.margins import Margins
+from .._stats.measures import pair_scores
+from .._utils.arrays import Array, Scratch
+from .._utils.threads import spans
 
 _STRATA_PER_ROW = 10
 """A tile holds the counts of so many strata at once, on average over its rows."""
@@ -22,43 +21,8 @@ Cutoffs = tuple[Array, Array]
 """For a tile's rows and columns, the least MI that is still of interest to each feature."""
 
 
-class Scorer:
-    """Packed values with their margins, which give the MI of any tile.
-
-    ``bounds`` cuts the samples into strata. A ``sign`` of 1 or -1 scores pairs of the other sign as 0.
-    """
-
-    def __init__(self, bits: Bits, bounds: Array, *, sign: int = 0, min_overlap: int = 0) -> None:
-        self.bits, self.bounds, self.sign, self.min_overlap = (
-            bits,
-            read_only(bounds.astype(np.int64)),
-            sign,
-            min_overlap,
-        )
-        self.table, self.noise = information_table(bits.n_samples, bits.n_states, len(bounds) - 1)
-        self.ones = bits.counts(bounds)
-        totals = self.ones.sum(axis=1, dtype=np.int64)
-        n_planes = bits.n_states - 1
-        by_state = np.vstack([bits.n_samples - totals.sum(axis=0), totals[:n_planes]])
-        self.state_counts: Array = by_state
-        self.rarity: Array = by_state.sum(axis=0) - by_state.max(axis=0)
-        """For each feature, the samples outside its most common state: 0 if it is constant."""
-        self.has_gaps: Array = totals[n_planes:].any(axis=0)
-        self.is_plain = n_planes == 1 and len(bounds) == 2
-        self._entropy = -self.table[by_state].sum(axis=0)
-
-    @cached_property
-    def ones_by_feature(self) -> Array:
-        """``ones`` as ``[plane, feature, stratum]``, for work that goes pair by pair."""
-        return read_only(self.ones.transpose(0, 2, 1))
-
-    @cached_property
-    def counted(self) -> tuple[Counted, ...]:
-        return tuple(map(Counted, self.bits.stored, self.ones_by_feature))
-
-    def shared(self, source: Array, target: Array) -> tuple[Array, ...]:
-        """For each plane of the sources and each of the targets, the samples in both as ``uint32[pair, stratum]``."""
-        return tuple(shared_counts(a, source, b, target, self.bounds) for a in self.counted for b in self.counted)
+class Scorer(Margins):
+    """Packed values with their margins, which give the MI of any tile."""
 
     def bytes_per_pair(self) -> int:
         """The most that the buffers of ``score`` take, for each pair of a tile."""
@@ -100,6 +64,9 @@ class Scorer:
 
         They may hold others, with a score of 0. Each is valid until the next is asked for.
         """
+        if isinstance(backend, DeviceBackend) and (self.bits.has_missing or not self.is_plain):
+            yield from self._sift_on_device(rows, columns, cutoffs, backend)
+            return
         for i, j, gaps in self._parts(rows, columns):
             if i is None or j is None:
                 found = self._sift(rows, columns, gaps, cutoffs, backend, scratch)
@@ -110,6 +77,16 @@ class Scorer:
                 found = self._sift(rows[i], columns[j], gaps, (cutoffs[0][i], cutoffs[1][j]), backend, scratch)
                 found[0], found[1] = i[found[0]], j[found[1]]
             yield found
+
+    def _sift_on_device(self, rows: Array, columns: Array, cutoffs: Cutoffs, backend: DeviceBackend) -> Iterator[Array]:
+        """Where a pair has more than one count, a device sends back none: it names the pairs, to be counted here."""
+        tables = Tables(self.bits.stored, rows, self.bits.stored, columns, self.bits.n_states, self.bounds)
+        places = backend.informative(tables, cutoffs, self.noise)
+        for span in spans(0, len(places[0]), max(len(rows) * len(columns) // 16, 1024)):
+            i, j = places[0][span], places[1][span]
+            scores = pair_scores(self, rows[i], columns[j])
+            scores[scores < np.minimum(cutoffs[0][i], cutoffs[1][j])] = 0
+            yield np.array([i, j, scores.view(np.int32)])
 
     def _parts(self, rows: Array, columns: Array) -> list[tuple[Array | None, Array | None, bool]]:
         """The whole tile, and then patches that replace parts of it. Each says whether to heed missing values."""
@@ -129,7 +106,7 @@ class Scorer:
             self._general(rows, columns, gaps, out, left, backend, scratch)
         elif self.is_plain:
             counts, a, b = self._count(rows, columns, 1, 0, backend, scratch)
-            margins = a[0], b[0], self._entropy[rows], self._entropy[columns]
+            margins = a[0], b[0], self.entropy[rows], self.entropy[columns]
             kernels.score_all(counts[0, 0], *margins, self.table, self.noise, np.empty((2, len(columns))), out, left)
         else:
             total = _zeros(scratch, "total", len(rows), len(columns), np.float64)
@@ -151,7 +128,7 @@ class Scorer:
         screen = Screen(np.empty((3, len(rows)), np.float32), np.empty((3, len(columns)), np.float32))
         fill_screen(a.ones, b.ones, *cutoffs, self.bits.n_samples, self.noise, screen)
         found, n_found = backend.promising(a, b, screen, scratch)
-        margins = a.ones, b.ones, self._entropy[rows], self._entropy[columns]
+        margins = a.ones, b.ones, self.entropy[rows], self.entropy[columns]
         kernels.score_listed(found, n_found, *margins, self.table, self.noise, *cutoffs, self.sign)
         return found[:, :n_found]
 
