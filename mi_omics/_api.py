@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._io.outputs import PathLike
     from ._network.network import Network
     from ._utils.arrays import Array
-    from ._utils.types import BackendName, Features, Labels, Pruning, Sign, Sparse, Values
+    from ._utils.types import BackendName, Features, Labels, Pruning, RankBy, Sign, Sparse, Values
 
 
 @documented
@@ -72,7 +72,7 @@ def mutual_info(
         return small
     with resources.limited(n_jobs, max_memory, client):
         job = scoring_job(_packed(X, categorical), preparation, selection, engine)
-        return job.pairs().to_csr(job.matrix.shape[1]) if selection.is_sparse else job.full_matrix()
+        return job.sparse_matrix() if selection.is_sparse else job.full_matrix()
 
 
 @documented
@@ -95,6 +95,7 @@ def network(
     prune: Pruning | None = None,
     prune_tolerance: float = 0.0,
     clr: bool = False,
+    rank_by: RankBy = "mi",
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -132,6 +133,7 @@ def network(
         min_distance=min_distance,
         max_distance=max_distance,
         min_overlap=min_overlap,
+        rank_by=rank_by,
     )
     refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
@@ -155,6 +157,7 @@ def compare(
     min_distance: int | None = None,
     max_distance: int | None = None,
     collapse: bool = False,
+    rank_by: RankBy = "mi",
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -193,7 +196,9 @@ def compare(
     from ._stats.traits import read_groups
 
     preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, collapse=collapse)
-    selection = Selection(top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance)
+    selection = Selection(
+        top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance, rank_by=rank_by
+    )
     refinement = Refinement.of_comparison(fdr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):
@@ -214,6 +219,7 @@ def rank_features(
     condition_bins: int | None = None,
     tree: PathLike | None = None,
     collapse: bool = False,
+    rank_by: RankBy = "mi",
     n_jobs: int | None = None,
     max_memory: int | str | None = None,
 ) -> pd.DataFrame:
@@ -226,7 +232,7 @@ def rank_features(
 
     Returns
     -------
-    A row for each ``feature``, most MI first: its ``direction``, ``odds_ratio``, table, ``pvalue`` and ``qvalue``
+    A row for each ``feature``, best first: its ``direction``, ``odds_ratio``, table, ``pvalue`` and ``qvalue``
     for the trait's ``class``. ``attrs["params"]`` has the parameters, and the number of samples left out.
 
     Examples
@@ -244,7 +250,7 @@ def rank_features(
     preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
     with resources.limited(n_jobs, max_memory):
         matrix = _packed(X, categorical)
-        table, parameters = rank(matrix, read_trait(trait, matrix.obs, trait_bins), preparation, each_class)
+        table, parameters = rank(matrix, read_trait(trait, matrix.obs, trait_bins), preparation, each_class, rank_by)
     table.attrs["params"] = parameters
     return table
 

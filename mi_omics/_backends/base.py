@@ -97,5 +97,5 @@ class DeviceBackend(Backend):
         """The pairs whose MI, with the scorer's noise, may reach the cutoff of their row or column."""
 
     @abstractmethod
-    def surprising(self, tables: Tables, surprise: float, sign: int) -> tuple[Array, Array]:
-        """The binary pairs whose -log p may reach ``surprise``, in the direction of ``sign`` unless that is 0."""
+    def surprising(self, tables: Tables, needed: tuple[Array, Array], sign: int) -> tuple[Array, Array]:
+        """The binary pairs whose -log p may reach what their row or column needs, in the direction of any ``sign``."""

@@ -68,8 +68,12 @@ class TorchBackend(NumpyBackend, DeviceBackend):
             tables, lambda strip, cells: screens.mi_at_most(cells, noise) >= torch.minimum(rows[strip, None], columns)
         )
 
-    def surprising(self, tables: Tables, surprise: float, sign: int) -> tuple[Array, Array]:
-        return self._passing(tables, lambda _, cells: screens.may_be_significant(cells, surprise, sign))
+    def surprising(self, tables: Tables, needed: tuple[Array, Array], sign: int) -> tuple[Array, Array]:
+        rows, columns = map(self._upload, needed)
+        return self._passing(
+            tables,
+            lambda strip, cells: screens.may_be_significant(cells, torch.minimum(rows[strip, None], columns), sign),
+        )
 
     def workspace(self, n_rows: int, n_columns: int, n_samples: int) -> int:
         return super().workspace(n_rows, n_columns, n_samples) + 24 * n_rows * n_columns

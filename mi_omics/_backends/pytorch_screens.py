@@ -35,8 +35,8 @@ def mi_at_most(strata: Iterable[Tensor], noise: float) -> Tensor:
     return (nats / math.log(2) + 2 * noise) / overlap.clamp_(min=1)
 
 
-def may_be_significant(strata: Iterable[Tensor], surprise: float, sign: int) -> Tensor:
-    """The screen of ``_stats/fdr/screen.py``, for 2x2 tables."""
+def may_be_significant(strata: Iterable[Tensor], surprise: Tensor | float, sign: int) -> Tensor:
+    """The screen of ``_scan/screen.py``, for 2x2 tables."""
     means, gap, variance, rounding = torch.zeros(()), torch.zeros(()), torch.zeros(()), 16 * _ROUNDING
     for cells in strata:
         n, expected, excess = _against_independence(cells)
@@ -56,8 +56,8 @@ def _against_independence(cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return n.float(), products.float().div_(divisor), (cells * n).sub_(products).float().div_(divisor)
 
 
-def _may_reach(excess: Tensor, grows: Tensor, shrinks: Tensor, variance: Tensor, surprise: float) -> Tensor:
-    """As ``may_reach`` in ``_stats/exact/bounds.py``. The logarithms are raised by more than their rounding."""
+def _may_reach(excess: Tensor, grows: Tensor, shrinks: Tensor, variance: Tensor, surprise: Tensor | float) -> Tensor:
+    """As ``_may_reach`` there. The logarithms are raised by more than their rounding."""
     used, ratio = excess * (grows - variance) / (grows * variance), excess / grows
     rate = torch.minimum(0.5 * excess * ratio, (grows + excess) * (ratio.log1p() + 1e-4) - excess)
     spread = 0.5 * ((12 * (variance + excess)).log1p() + 1e-4)

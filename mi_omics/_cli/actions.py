@@ -33,7 +33,7 @@ _COMPARISON_FDR = 0.05
 _EXTRA_OUTPUTS = {str(option.name) for option in OUTPUT} - {"output"}
 _EDGES_ONLY = {str(option.name) for option in PAIRS} - {"condition_on", "condition_bins", "drop_unlabelled"}
 _NOT_FOR_TRAITS = (_EDGES_ONLY | _EXTRA_OUTPUTS | {"compare", "shard", "scheduler"}) - {
-    *("tree", "collapse", "fdr", "sign", "plot")
+    *("tree", "collapse", "fdr", "sign", "rank_by", "plot")
 }
 _NEEDS = {
     "save_tree": "tree",
@@ -128,6 +128,7 @@ def _selection(arguments: Mapping[str, Any]) -> Selection:
         min_distance=arguments["min_distance"],
         max_distance=arguments["max_distance"],
         min_overlap=arguments["min_overlap"],
+        rank_by=arguments["rank_by"],
     )
 
 
@@ -221,7 +222,7 @@ def _write_ranking(
     from .._stats.traits import read_trait
 
     trait = read_trait(column_named(arguments["trait"], matrix, "--trait"), matrix.obs, arguments["trait_bins"])
-    table, parameters = rank(matrix, trait, preparation, arguments["each_class"])
+    table, parameters = rank(matrix, trait, preparation, arguments["each_class"], arguments["rank_by"])
     log.info("Significant at a false discovery rate of 5%%: %s.", f"{(table['qvalue'] <= 0.05).sum():,}")
     if arguments["fdr"] is not None:
         table, parameters["fdr"] = table[table["qvalue"] <= arguments["fdr"]], arguments["fdr"]

@@ -73,6 +73,12 @@ PAIRS: list[click.Parameter] = [
         help="Keep every pair that passes the other options, not only the best K.",
     ),
     Option(
+        ["--rank-by"],
+        type=Choice(["mi", "pvalue"]),
+        default="mi",
+        help="What makes a partner the best, and orders the rows. With many strata, use pvalue.  [default: mi]",
+    ),
+    Option(
         ["--min-mi"], type=float, metavar="BITS", help="Keep pairs with at least this much mutual information (MI)."
     ),
     Option(["--query"], multiple=True, metavar="NAME", help="Look only for the partners of this feature. Repeatable."),

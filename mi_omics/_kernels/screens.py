@@ -41,7 +41,7 @@ def fill_screen(a: Array, b: Array, a_cutoffs: Array, b_cutoffs: Array, n: int, 
 
 
 @step
-def _list_flagged(i: int, width: int, flags: Array, found: Array, n_found: int) -> int:
+def list_flagged(i: int, width: int, flags: Array, found: Array, n_found: int) -> int:
     """Append the flagged pairs of a row, and give the new length. The flags past ``width`` are 0."""
     for left in range(0, width, 64):
         flagged = nonzero_bytes(load(flags, left))
@@ -61,7 +61,7 @@ def sift_row(counts: Array, i: int, screen: Screen, flags: Array, found: Array, 
     for j in range(width):
         excess = abs(np.float32(np.int32(counts[j])) - size * share[j]) + size * SLACK
         flags[j] = excess * excess * scale >= min(limit, limits[j]) * variance[j]
-    end = _list_flagged(i, width, flags, found, n_found)
+    end = list_flagged(i, width, flags, found, n_found)
     for k in range(np.uint64(n_found), np.uint64(end)):
         found[2, k] = counts[np.uint64(found[1, k])]
     return end
@@ -83,7 +83,7 @@ def sift_scored_row(
     """Append the pairs of a row whose scores are above the noise and reach a cutoff, and give the new length."""
     for j in range(len(b_cutoffs)):
         flags[j] = (np.float32(scores[j]) >= min(cutoff, b_cutoffs[j])) & (scores[j] > noise)
-    end = _list_flagged(i, len(b_cutoffs), flags, found, n_found)
+    end = list_flagged(i, len(b_cutoffs), flags, found, n_found)
     for k in range(np.uint64(n_found), np.uint64(end)):
         found[2, k] = float_bits(np.float32(scores[np.uint64(found[1, k])]))
     return end

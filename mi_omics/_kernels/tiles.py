@@ -1,11 +1,9 @@
-"""Small kernels that move or drop parts of a tile."""
-
-import numpy as np
+"""The transposition of a tile."""
 
 from .._utils.arrays import Array
 from .intrinsics import exchange
 from .jit import kernel, step
-from .vector import Vector, drop_lowest_bit, load, lowest_bit, store
+from .vector import Vector, load, store
 
 
 @kernel
@@ -47,26 +45,3 @@ def _four_rows(source: Array, at: int, stride: int) -> tuple[Vector, Vector, Vec
     a, c = exchange(a, c, 64)
     b, d = exchange(b, d, 64)
     return a, b, c, d
-
-
-@kernel
-def place_pairs(
-    i: Array, j: Array, scores: Array, top: int, left: int, places: Array | None, nearest: int, farthest: int
-) -> int:
-    """Turn a tile's scored pairs into positions. Keep those above the diagonal and in reach, and give their number."""
-    n_kept = 0
-    for first in range(0, len(scores), 64):
-        wanted = np.uint64(0)
-        for k in range(min(64, len(scores) - first)):
-            at = np.uint64(first + k)
-            wanted |= np.uint64((scores[at] > 0) & (top + i[at] < left + j[at])) << np.uint64(k)
-        while wanted:
-            at, wanted = np.uint64(first + lowest_bit(wanted)), drop_lowest_bit(wanted)
-            row, column, to = top + i[at], left + j[at], np.uint64(n_kept)
-            i[to], j[to], scores[to] = row, column, scores[at]
-            if places is None:
-                n_kept += 1
-            else:
-                distance = abs(places[np.uint64(row)] - places[np.uint64(column)])
-                n_kept += (nearest <= distance) & (distance <= farthest)
-    return n_kept

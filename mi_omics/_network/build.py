@@ -1,6 +1,5 @@
 """From a job's kept pairs to a Network."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,17 +8,19 @@ import pandas as pd
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, feature_table
 from .._results.tables import Data
-from .._scan.scorer import Scorer
+from .._scan import listed
+from .._scan.edges import Edges
 from .._stats.lineage.changes import Changes
+from .._stats.margins import Margins
 from .._stats.measures import pair_measures
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.names import make_unique
-from .._utils.records import plain_values
-from .._utils.threads import for_each, for_spans
+from .._utils.records import Parameters, plain_values
+from .._utils.threads import for_each
 from .background import background, clr_scores
 from .collapsing import member_distances
-from .finding import Findings, finder_for
+from .finding import find_edges
 from .network import Network
 from .options import Refinement
 from .prepare import NetworkJob
@@ -28,26 +29,34 @@ from .pruning import indirect_edges
 _EDGES_AT_ONCE = 1 << 14
 
 
-def build_network(
-    job: NetworkJob, refinement: Refinement, findings: Findings | None = None, backgrounds: Array | None = None
+def build_network(job: NetworkJob, refinement: Refinement) -> Network:
+    return tabulate(job, refinement, *find_edges(job, refinement.fdr))
+
+
+def tabulate(
+    job: NetworkJob, refinement: Refinement, edges: Edges, record: Parameters, backgrounds: Array | None = None
 ) -> Network:
-    """``findings`` and ``backgrounds`` are computed here, unless shards bring them."""
-    findings = findings or finder_for(job, refinement.fdr).find()
-    n_features, left_out = job.matrix.shape[1], dict(findings.left_out)
-    kept, distances = np.arange(len(findings.qvalues)), _distances(job, *findings.edges[:2])
+    """``record`` is what the search noted. ``backgrounds`` are computed here, unless shards bring them."""
+    n_features, left_out = job.matrix.shape[1], {}
+    if "n_significant" in record:
+        left_out["edges above the false discovery rate"] = record["n_pairs_examined"] - record["n_significant"]
+        left_out["significant edges beyond the strongest"] = record["n_significant"] - len(edges)
+    kept, distances = np.arange(len(edges)), _distances(job, edges.source, edges.target)
     if job.node_of is not None and distances is not None:  # the engine knew each node's first member only
         kept = np.flatnonzero(~(distances < (job.selection.min_distance or 0)))
         left_out["edges between nodes with nearer members"] = len(distances) - len(kept)
     if refinement.prune:
-        indirect = indirect_edges(findings.edges.at(kept).pairs, n_features, refinement.prune_tolerance)
+        indirect = indirect_edges(edges.at(kept), n_features, refinement.prune_tolerance)
         kept, left_out["indirect edges"] = kept[~indirect], int(indirect.sum())
 
-    columns = measured(job.judge.measures, *findings.edges.at(kept)[:2], max(job.judge.pairs_at_once, _EDGES_AT_ONCE))
-    strongest_first = np.argsort(-columns["mi"], kind="stable")
-    _reorder(columns, strongest_first)
-    kept, odds_ratio = kept[strongest_first], columns.pop("odds_ratio", None)
-    source, target, _, logs = findings.edges.at(kept)
-    columns |= {"pvalue": np.exp(logs), "qvalue": findings.qvalues[kept], "neg_log10_pvalue": np.abs(logs) / np.log(10)}
+    columns = job.for_pairs(listed.measures, edges.source[kept], edges.target[kept])
+    best_first = np.argsort(-columns["mi"], kind="stable")
+    if job.selection.rank_by == "pvalue":
+        best_first = best_first[np.argsort(edges.log_pvalue[kept[best_first]], kind="stable")]
+    _reorder(columns, best_first)
+    kept, odds_ratio = kept[best_first], columns.pop("odds_ratio", None)
+    source, target, logs = edges.source[kept], edges.target[kept], edges.log_pvalue[kept]
+    columns |= {"pvalue": np.exp(logs), "qvalue": edges.qvalue[kept], "neg_log10_pvalue": np.abs(logs) / np.log(10)}
     if distances is not None:
         columns["distance"] = distances[kept]
     if refinement.clr:
@@ -64,10 +73,10 @@ def build_network(
 
     nodes = _nodes(job.nodes, np.bincount(source, minlength=n_features) + np.bincount(target, minlength=n_features))
     names = nodes.index
-    edges = pd.DataFrame({"source": names.take(source), "target": names.take(target), **columns}, copy=False)
-    parameters = {**job.parameters(), **plain_values(vars(refinement)), **findings.parameters}
+    table = pd.DataFrame({"source": names.take(source), "target": names.take(target), **columns}, copy=False)
+    parameters = {**job.parameters(), **plain_values(vars(refinement)), **record}
     return Network(
-        edges,
+        table,
         nodes,
         parameters,
         left_out,
@@ -93,23 +102,10 @@ def _distances(job: NetworkJob, source: Array, target: Array) -> Array | None:
     return member_distances(places, job.node_of, source, target)
 
 
-def measured(
-    measures: Callable[[Array, Array], dict[str, Array]], source: Array, target: Array, at_once: int = _EDGES_AT_ONCE
-) -> dict[str, Array]:
-    """The measures of all these pairs, computed on threads."""
-
-    def fill(span: slice) -> None:
-        for name, values in measures(source[span], target[span]).items():
-            columns[name][span] = values
-
-    columns = {name: np.empty(len(source), values.dtype) for name, values in measures(source[:0], target[:0]).items()}
-    for_spans(fill, len(source), at_once, resources.current().threads)
-    return columns
-
-
 def tree_columns(changes: Changes, matrix: BinaryMatrix, source: Array, target: Array) -> dict[str, Array]:
     """The direction of the shared changes, and the plain table over the samples."""
-    plain = measured(partial(pair_measures, Scorer(bits_of(matrix), np.array([0, matrix.shape[0]]))), source, target)
+    margins = Margins(bits_of(matrix), np.array([0, matrix.shape[0]]))
+    plain = listed.on_threads(partial(pair_measures, margins), source, target, _EDGES_AT_ONCE)
     cells = {f"samples_{cell}": plain[cell] for cell in ("n11", "n10", "n01", "n00")}
     return changes.directions(source, target) | cells | {"odds_ratio": plain["odds_ratio"]}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, take
 from .._scan.options import Engine, Selection
 from .._stats.strata import Strata, aligned_labels, column_names
+from .._stats.testing.difference import Difference
 from .._stats.traits import Classes
 from .._utils.arrays import Array
 from .._utils.messages import log, warn
@@ -46,15 +48,17 @@ def comparison_job(
     )
     within = sample_strata(whole, preparation) or Strata(np.zeros(len(side), np.int64), {})
     numbers = np.unique(side * len(side) + within.numbers, return_inverse=True)[1]
+    n_reference = int(numbers[side == 0].max()) + 1
     parameters = within.parameters | {
         "n_strata": int(numbers.max()) + 1,
         "compare": groups.name,
         "group": group,
         "reference": reference,
-        "n_reference_strata": int(numbers[side == 0].max()) + 1,
+        "n_reference_strata": n_reference,
         "n_samples_left_out": len(groups.codes) - len(side),
     }
-    job = NetworkJob(matrix, preparation, selection, engine, Strata(numbers, parameters))
+    make_test = partial(Difference, n_reference=n_reference)
+    job = NetworkJob(matrix, preparation, selection, engine, Strata(numbers, parameters), make_test=make_test)
     job.caution = why_meaningless(job)
     if not job.caution and not genome.are_variants(matrix.var):
         job.caution = _unequal_depth(bits_of(whole).depth(), side, groups.labels)

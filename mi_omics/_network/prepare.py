@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._matrix import genome
 from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options, require_data
+from .._scan import listed
 from .._scan.job import Job
 from .._scan.options import SIGNS, Engine, Selection
-from .._scan.scorer import Scorer
-from .._stats.difference import Difference
-from .._stats.exact.tester import Null
-from .._stats.fdr.blockwise import judge_for
-from .._stats.fdr.judges import Association, Judge
 from .._stats.lineage.changes import Changes, Direction, find_changes
 from .._stats.strata import Strata, make_strata
+from .._stats.testing.association import Association
+from .._stats.testing.base import MakeTest, PairTest
 from .._utils.arrays import Array
 from .._utils.messages import log, warn
 from .._utils.names import positions_of
@@ -39,6 +38,7 @@ class NetworkJob(Job):
 
     ``given`` is the input, and ``nodes`` the same after any ``collapse``. With a ``tree``, the job's own matrix has
     the changes of those nodes on its branches, and ``tree_from`` may give other features to infer it from.
+    The test of a pair is that of association, unless ``make_test`` gives another.
     """
 
     def __init__(
@@ -49,6 +49,7 @@ class NetworkJob(Job):
         engine: Engine,
         strata: Strata | None,
         *,
+        make_test: MakeTest | None = None,
         tree_from: Bits | None = None,
     ) -> None:
         require_data(*given.shape)
@@ -74,14 +75,18 @@ class NetworkJob(Job):
         super().__init__(matrix, _with_defaults(selection, matrix), engine, strata)
         if self.changes is not None and direction:
             self.rules.append(Direction.of(self.changes, direction))
-        self.judge_of: Callable[[Scorer], Judge] = partial(Association, null=Null(self.least_odds, has_amounts(given)))
-        """Makes the test of this job's pairs, here or on a worker."""
-        if strata is not None and "n_reference_strata" in strata.parameters:
-            self.judge_of = partial(Difference, n_reference=strata.parameters["n_reference_strata"])
+        self.make_test = make_test or partial(Association, least_odds=self.least_odds, is_ordered=has_amounts(given))
 
     @cached_property
-    def judge(self) -> Judge:
-        return judge_for(self.scorer, self.judge_of)
+    def test(self) -> PairTest:
+        return self.make_test(self.scorer)
+
+    @cached_property
+    def n_tests(self) -> int:
+        return self.n_examined(np.flatnonzero(self.test.varies))
+
+    def for_pairs(self, work: listed.Work, source: Array, target: Array) -> listed.Columns:
+        return listed.for_pairs(work, self.test, self.make_test, source, target)
 
     def _collapse(self, selection: Selection) -> Selection:
         if selection.max_distance is not None:

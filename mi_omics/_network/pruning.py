@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._scan.pairs import Pairs
+from .._scan.edges import Edges
 from .._utils.arrays import Array
 from .._utils.threads import spans
 
 _EDGES_AT_ONCE = 100_000
 
 
-def indirect_edges(pairs: Pairs, n_features: int, tolerance: float) -> Array:
+def indirect_edges(pairs: Edges, n_features: int, tolerance: float) -> Array:
     """Whether each pair is below ``1 - tolerance`` times both other sides of some triangle."""
     graph = pairs.to_csr(n_features)
     degree = np.diff(graph.indptr)

@@ -10,15 +10,15 @@ import pandas as pd
 
 from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
+from .._scan import listed
 from .._scan.options import Engine, Selection
-from .._stats.fdr.qvalues import qvalues
+from .._stats.testing.qvalues import qvalues
 from .._stats.traits import Classes, class_information
-from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.names import make_unique
 from .._utils.records import Parameters, plain_values
-from .._utils.threads import for_spans
-from .build import measured, tree_columns
+from .._utils.types import RankBy
+from .build import tree_columns
 from .collapsing import collapse
 from .comparing import with_a_class
 from .options import Preparation
@@ -35,7 +35,12 @@ class Ranking(NamedTuple):
 
 
 def rank(
-    matrix: BinaryMatrix, trait: Classes, preparation: Preparation, each_class: bool, whole: BinaryMatrix | None = None
+    matrix: BinaryMatrix,
+    trait: Classes,
+    preparation: Preparation,
+    each_class: bool,
+    rank_by: RankBy,
+    whole: BinaryMatrix | None = None,
 ) -> Ranking:
     """If ``matrix`` has only some features of ``whole``, depth and ancestry come from them all."""
     matrix, whole, preparation = with_a_class(matrix, whole, preparation, trait, "without a value of")
@@ -51,7 +56,7 @@ def rank(
     job = NetworkJob(
         joined,
         replace(preparation, collapse=False),
-        Selection(),
+        Selection(rank_by=rank_by),
         Engine(),
         strata and strata._replace(least_odds=None),
         tree_from=bits,
@@ -63,13 +68,13 @@ def rank(
         cut = logs.reshape(n_features, -1).argmin(axis=1)
         source = np.arange(n_features)
         logs = np.minimum(logs[source * len(labels) + cut] + np.log(len(labels)), 0)
-    columns = measured(job.judge.measures, source, n_features + cut)
+    columns = job.for_pairs(listed.measures, source, n_features + cut)
     if job.changes is not None:
         columns["mi"] *= columns["n11"] > columns["expected"]  # fewer shared changes than by chance say nothing
         columns |= tree_columns(job.changes, joined, source, n_features + cut)
     elif not each_class and len(labels) > 1:
         columns["mi"] = class_information(bits, codes, job.sample_strata)
-    tested, q = job.judge.varies[source], np.ones(len(source))
+    tested, q = job.test.varies[source], np.ones(len(source))
     q[tested] = qvalues(np.exp(logs[tested]), int(tested.sum()))
 
     names = pd.Index(make_unique(matrix.var.index.tolist()))
@@ -87,7 +92,7 @@ def rank(
             **{name: matrix.var[name].array.take(source) for name in ("rsid", "members") if name in matrix.var},
         }
     )
-    order = np.lexsort((-table["mi"].to_numpy(), cut * each_class))
+    order = np.lexsort((-table["mi"].to_numpy(), logs * (rank_by == "pvalue"), cut * each_class))
     parameters = {name: value for name, value in job.parameters().items() if name != "min_overlap"} | {
         "n_features": n_features,
         "trait": trait.name,
@@ -109,11 +114,7 @@ def _cuts(trait: Classes, codes: Array, each_class: bool) -> tuple[list[str], Ar
 
 
 def _log_pvalues(job: NetworkJob, source: Array, target: Array) -> Array:
-    def test(span: slice) -> None:
-        logs[span] = job.judge.log_pvalues(source[span], target[span])
-        if job.changes is not None:  # only an excess of shared changes is evidence
-            logs[span] *= job.judge.scores(source[span], target[span]) > 0
-
-    logs = np.empty(len(source))
-    for_spans(test, len(source), job.judge.pairs_at_once, resources.current().threads)
+    logs = job.for_pairs(listed.exact_tests, source, target)["log_pvalue"]
+    if job.changes is not None:  # only an excess of shared changes is evidence
+        logs *= job.for_pairs(listed.scores, source, target)["score"] > 0
     return logs

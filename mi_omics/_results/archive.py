@@ -30,7 +30,7 @@ from .._utils.arrays import Array
 from .._utils.threads import spans
 from .._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HEADER = "mi_omics.json"
 _BYTES_AT_ONCE = 1 << 22
 _HELD_SHARE = 0.4
@@ -51,7 +51,7 @@ def write_archive(
     sizes = sizes_of(bits)[:, features]
     listed = np.array([are_rare(row, bits.n_samples) for row in sizes])
     header = {
-        "format_version": FORMAT_VERSION if shard or listed[: bits.n_planes].any() else 1,
+        "format_version": FORMAT_VERSION if shard else 2 if listed[: bits.n_planes].any() else 1,
         "version": __version__,
         "shape": matrix.shape,
         "n_states": bits.n_states,

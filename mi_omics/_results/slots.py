@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._matrix.matrix import BinaryMatrix, feature_table
-from .._scan.pairs import Pairs
+from .._scan.edges import Edges
 from .._utils.arrays import Array
 from .._utils.messages import listing, warn
 from .._utils.names import make_unique
@@ -83,7 +83,7 @@ def slots_for(
 def network_slots(network: NetworkTables, matrix: BinaryMatrix, cells: Array | None, strata: Array | None) -> Slots:
     names = pd.Index(make_unique(matrix.var.index.tolist()))
     source, target = (names.get_indexer(network.nodes.index)[end] for end in network.ends())
-    adjacency = Pairs.between(source, target, network.edges["mi"].to_numpy()).to_csr(len(names))
+    adjacency = Edges.between(source, target, network.edges["mi"].to_numpy()).to_csr(len(names))
     slots = slots_for(adjacency, network.parameters, matrix, cells, strata)
     ends = {"source": pd.Categorical.from_codes(source, names), "target": pd.Categorical.from_codes(target, names)}
     slots.uns["edges"] = network.edges.assign(**ends).reset_index(drop=True)

@@ -21,9 +21,8 @@ from .._utils.messages import progress
 from .layout import Layout, Tile
 from .options import Engine
 from .plan import make_plan
-from .scan import scan
 from .scorer import Scorer
-from .sinks import AnySink, Goal, Partial, Sink
+from .sinks import AnySink, MakeSink, Partial, Sink, scan
 
 _BLOCK_FEATURES = 8192
 _TASKS_PER_THREAD = 8
@@ -47,11 +46,11 @@ class _Recipe:
     distances: tuple[int, int] | None
     rules: list[PairRule]
     """Without their rows, which travel with the blocks."""
-    goal: Goal[Any]
+    make_sink: MakeSink[Any]
     engine: Engine
 
 
-def scan_in_blocks(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
+def scan_in_blocks(make_sink: MakeSink[AnySink], sink: AnySink, engine: Engine) -> None:
     scorer, layout, window = sink.scorer, sink.layout, sink.layout.window
     bits, most_features = scorer.bits, None
     if engine.client is not None:
@@ -65,7 +64,7 @@ def scan_in_blocks(goal: Goal[AnySink], sink: AnySink, engine: Engine) -> None:
         scorer.min_overlap,
         None if window is None else (window.nearest, window.farthest),
         [replace(rule, rows=rule.rows[:0]) for rule in layout.rules],
-        goal,
+        make_sink,
         replace(engine, client=None, max_memory=engine.max_memory if engine.client else None),
     )
 
@@ -99,11 +98,11 @@ def _block_pairs(layout: Layout, cut: Callable[[int, int], list[slice]]) -> list
     return [Tile(a, b) for k, a in enumerate(rows) for b in rows[k:] + others if b.start < layout.columns_of(a).stop]
 
 
-def _collect(sink: Sink[Partial], result: Partial) -> None:
+def _collect(sink: Sink, result: Partial) -> None:
     sink.merge(result)
 
 
-def _scan_blocks(recipe: _Recipe, n_queries: int, blocks: list[_Labels], *parts: Bits) -> object:
+def _scan_blocks(recipe: _Recipe, n_queries: int, blocks: list[_Labels], *parts: Bits) -> Partial:
     """The pairs within one block, or between two."""
     engine = recipe.engine
     with resources.limited(engine.n_jobs, engine.max_memory):
@@ -126,8 +125,8 @@ def _scan_blocks(recipe: _Recipe, n_queries: int, blocks: list[_Labels], *parts:
             np.argsort(ascending), slice(0, n_rows), min(n_queries, len(features)), first_column, window, rules
         )
         backend = get_backend(engine.backend, engine.device)
-        tile_bytes = recipe.goal.tile_bytes(scorer)
-        plan = make_plan(scorer, layout, backend, tile_bytes, {}, "Give each process more memory")
-        sink = recipe.goal.sink(scorer, layout, plan.spare)
+        sink = recipe.make_sink(scorer, layout)
+        plan = make_plan(scorer, layout, backend, sink.tile_bytes(), {}, "Give each process more memory")
+        sink.open(plan.spare)
         scan(sink, backend, plan)
         return sink.partial(features[ascending].astype(np.int32))

@@ -1,7 +1,10 @@
 """One request, from a matrix and its options to a full matrix or to the kept pairs."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +19,12 @@ from .._utils.names import positions_of
 from .._utils.records import Parameters, plain_values
 from .layout import Layout
 from .options import SIGNS, Engine, Selection
-from .pairs import Pairs
 from .plan import Plan, make_plan
-from .scan import scan
 from .scorer import Scorer
-from .sinks import AllScores, AnySink, BestPairs, Goal
+from .sinks import AnySink, FullMatrix, MakeSink, Sink, StrongestPairs, scan
+
+if TYPE_CHECKING:
+    from .._utils.types import Sparse
 
 CSR_BYTES_PER_PAIR = 64
 """A kept pair, its two entries in the result, and their unsorted copies."""
@@ -58,6 +62,11 @@ class Job:
             bits, np.cumsum([0, *sizes]), sign=SIGNS[selection.sign], min_overlap=selection.min_overlap or 0
         )
 
+    @property
+    def is_local(self) -> bool:
+        """Whether a scan runs in this process, on the whole matrix."""
+        return self.engine.client is None and not isinstance(self.scorer.bits, RemoteBits)
+
     @cached_property
     def layout(self) -> Layout:
         return self.layout_of(self.scorer.rarity > 0)
@@ -67,27 +76,35 @@ class Job:
         return Layout.for_selection(self.scorer.rarity * features, self.query, self.window, self.rules)
 
     def full_matrix(self) -> Array:
-        return self.run(AllScores(), Layout.natural(np.arange(self.matrix.shape[1]))).matrix
+        return self.run(FullMatrix, Layout.natural(np.arange(self.matrix.shape[1]))).matrix
 
-    def pairs(self, bytes_per_pair: int = CSR_BYTES_PER_PAIR) -> Pairs:
-        """The pairs that ``top_k`` and ``min_mi`` keep. ``bytes_per_pair`` is what the caller needs for each."""
-        return self.run(BestPairs(self.selection.top_k, self.selection.min_mi, bytes_per_pair), self.layout).pairs()
+    def strongest(self, bytes_per_pair: int = CSR_BYTES_PER_PAIR) -> MakeSink[StrongestPairs]:
+        """The sink of the pairs that ``top_k`` and ``min_mi`` keep. The caller needs so many bytes for each."""
+        return partial(
+            StrongestPairs, top_k=self.selection.top_k, min_mi=self.selection.min_mi, bytes_per_pair=bytes_per_pair
+        )
 
-    def run(self, goal: Goal[AnySink], layout: Layout) -> AnySink:
+    def sparse_matrix(self) -> Sparse:
+        return self.run(self.strongest(), self.layout).edges().to_csr(self.matrix.shape[1])
+
+    def run(self, make_sink: MakeSink[AnySink], layout: Layout) -> AnySink:
         """Scan a layout, at once or in blocks."""
-        sink, plan = self.planned_sink(goal, layout)
-        if self.engine.client is None and not isinstance(self.scorer.bits, RemoteBits):
+        sink = make_sink(self.scorer, layout)
+        plan = self.open(sink)
+        if self.is_local:
             scan(sink, self.backend, plan)
         else:
             from .cluster import scan_in_blocks
 
-            scan_in_blocks(goal, sink, self.engine)
+            scan_in_blocks(make_sink, sink, self.engine)
         return sink
 
-    def planned_sink(self, goal: Goal[AnySink], layout: Layout) -> tuple[AnySink, Plan]:
-        held = goal.held(self.scorer, layout)
-        plan = self.plan(layout, goal.tile_bytes(self.scorer), held, goal.fix)
-        return goal.sink(self.scorer, layout, plan.spare + sum(held.values())), plan
+    def open(self, sink: Sink) -> Plan:
+        """Plan a sink's scan, and let it take its memory."""
+        held = sink.held()
+        plan = self.plan(sink.layout, sink.tile_bytes(), held, sink.fix)
+        sink.open(plan.spare + sum(held.values()))
+        return plan
 
     def plan(self, layout: Layout, tile_bytes: int, held: Mapping[str, int], fix: str) -> Plan:
         if self.strata is not None and not isinstance(self.scorer.bits, RemoteBits):
@@ -110,6 +127,8 @@ class Job:
     def parameters(self) -> Parameters:
         """What decided the result, as JSON values."""
         chosen = dict(vars(self.selection))
+        if self.selection.rank_by == "mi":  # as in the results of every release
+            del chosen["rank_by"]
         if self.query is not None:
             chosen["query"] = self.matrix.var.index[self.query].tolist()
         n_samples, n_features = self.matrix.shape

@@ -3,10 +3,13 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._kernels.jit import kernel
+from .._kernels.vector import drop_lowest_bit, lowest_bit
 from .._matrix.genome import Window
 from .._stats.rules import PairRule
 from .._utils.arrays import Array
@@ -71,24 +74,28 @@ class Layout:
         stops = len(self.order) if self.reach is None else self.reach[positions]
         return (stops - np.maximum(positions + 1, self.first_column)).clip(0)
 
-    def features_at(self, i: Array, j: Array) -> tuple[Array, Array]:
-        """The int32 features at these positions, lower first, for the pairs that are ours."""
-        a, b, ours = self.order[i], self.order[j], i < j
-        if self.window:
-            gaps = np.abs(self.window.places[a] - self.window.places[b])
-            ours &= (gaps >= self.window.nearest) & (gaps <= self.window.farthest)
+    def placed(self, tile: Tile, found: Array, least: int) -> Array:
+        """Of a tile's ``int32[3, pair]`` of rows, columns and values: ours with at least that value, as positions."""
+        reach = (self._places, self.window.nearest, self.window.farthest) if self.window else (None, 0, 0)
+        found = found[:, : _place_pairs(*found, least, tile.rows.start, tile.columns.start, *reach)]
         for rule in self.rules:
-            ours &= rule.admits(a, b)
-        return np.minimum(a, b)[ours].astype(np.int32), np.maximum(a, b)[ours].astype(np.int32)
+            found = found.compress(rule.admits(self.order[found[0]], self.order[found[1]]), axis=1)
+        return found
+
+    @cached_property
+    def _places(self) -> Array | None:
+        return self.window and self.window.places[self.order]
 
     def sample(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Random pairs, as from ``features_at``: ``size`` of those in ``row_lengths``, less any not ours."""
+        """Random pairs, as two arrays of features: ``size`` of those in ``row_lengths``, less any not ours."""
         lengths = self.row_lengths()
         ends = np.cumsum(lengths)
         drawn = np.sort(rng.integers(ends[-1], size=size))
         row = np.searchsorted(ends, drawn, side="right")
         i = self.rows.start + row
-        return self.features_at(i, np.maximum(i + 1, self.first_column) + drawn - (ends - lengths)[row])
+        j = np.maximum(i + 1, self.first_column) + drawn - (ends - lengths)[row]
+        i, j, _ = self.placed(Tile(slice(0, 0), slice(0, 0)), np.array([i, j, 0 * i], np.int32), least=0)
+        return self.order[i], self.order[j]
 
     def tiles(self, height: int, width: int, *, ends_first: bool = False) -> Iterator[Tile]:
         """One run of columns after another, so that what a backend prepares of them serves many tiles.
@@ -121,3 +128,34 @@ class Layout:
         targets = [int(spent[-1]) * k // count for k in (index, index + 1)]
         start, stop = (self.rows.start + np.searchsorted(spent, targets)).tolist()
         return replace(self, rows=slice(start, stop))
+
+
+@kernel
+def _place_pairs(
+    i: Array,
+    j: Array,
+    values: Array,
+    least: int,
+    top: int,
+    left: int,
+    places: Array | None,
+    nearest: int,
+    farthest: int,
+) -> int:
+    """Turn a tile's listed pairs into positions. Keep those above the diagonal and in reach, and give their number."""
+    n_kept = 0
+    for first in range(0, len(values), 64):
+        wanted = np.uint64(0)
+        for k in range(min(64, len(values) - first)):
+            at = np.uint64(first + k)
+            wanted |= np.uint64((values[at] >= least) & (top + i[at] < left + j[at])) << np.uint64(k)
+        while wanted:
+            at, wanted = np.uint64(first + lowest_bit(wanted)), drop_lowest_bit(wanted)
+            row, column, to = top + i[at], left + j[at], np.uint64(n_kept)
+            i[to], j[to], values[to] = row, column, values[at]
+            if places is None:
+                n_kept += 1
+            else:
+                distance = abs(places[np.uint64(row)] - places[np.uint64(column)])
+                n_kept += (nearest <= distance) & (distance <= farthest)
+    return n_kept

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from .._utils.checks import check_choice, check_number, check_whole
-from .._utils.types import BackendName, Sign
+from .._utils.types import BackendName, RankBy, Sign
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -27,6 +27,7 @@ class Selection:
     min_distance: int | None = None
     max_distance: int | None = None
     min_overlap: int | None = None
+    rank_by: RankBy = "mi"
 
     def __post_init__(self) -> None:
         check_whole("top_k", self.top_k, least=1)
@@ -34,6 +35,7 @@ class Selection:
             check_whole(name, getattr(self, name), least=0)
         check_number("min_mi", self.min_mi, 0, 64)
         check_choice("sign", self.sign, SIGNS)
+        check_choice("rank_by", self.rank_by, get_args(RankBy))
         if self.max_distance is not None and (self.min_distance or 0) > self.max_distance:
             raise ValueError("`min_distance` is above `max_distance`, so no pair is left. Swap them.")
 

@@ -82,6 +82,9 @@ prune_tolerance
     Keep that edge if it is nearly as strong as the second weakest: 0.1 means within 10%.
 clr
     Add the CLR score. It takes a pass over all pairs.
+rank_by
+    ``"pvalue"`` lets ``top_k`` choose by evidence, and puts the rows in that order. Use it with many strata,
+    where MI is mostly chance.
 """,
     "comparison": """
 reference
@@ -104,6 +107,8 @@ max_distance
     Keep variants at most this many bases apart.
 collapse
     Make one node of features that are the same in every sample.
+rank_by
+    ``"pvalue"`` lets ``top_k`` choose by evidence in place of that change, and puts the rows in that order.
 """,
     "ranking": """
 trait
@@ -121,6 +126,8 @@ tree
     A Newick file or text, or ``"infer"``. A feature must then change on the same branches as the trait.
 collapse
     Give one row to features that are the same in every sample.
+rank_by
+    ``"pvalue"`` puts the rows in the order of their evidence. Use it with many strata or a tree.
 n_jobs
     Threads. By default, one for each CPU that the process may use.
 max_memory

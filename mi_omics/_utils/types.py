@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 Sign = Literal["positive", "negative"]
+RankBy = Literal["mi", "pvalue"]
 Pruning = Literal["aracne"]
 BackendName = Literal["auto", "numba", "numpy", "sparse", "torch"]
 Encoding = Literal["carrier", "homozygous", "haplotype", "dosage"]

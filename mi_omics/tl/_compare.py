@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from distributed import Client
 
-    from .._utils.types import BackendName, Features, Labels, Mask, Threshold
+    from .._utils.types import BackendName, Features, Labels, Mask, RankBy, Threshold
 
 
 @documented
@@ -53,6 +53,7 @@ def compare(
     min_distance: int | None = None,
     max_distance: int | None = None,
     collapse: bool = False,
+    rank_by: RankBy = "mi",
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -85,7 +86,9 @@ def compare(
     presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold)
     destination = Destination(adata, key_added, copy)
     preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, collapse=collapse)
-    selection = Selection(top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance)
+    selection = Selection(
+        top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance, rank_by=rank_by
+    )
     refinement = Refinement.of_comparison(fdr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):

@@ -8,8 +8,8 @@ from .._adapters.expression.modalities import Modalities
 from .._network.options import Preparation
 from .._network.prepare import scoring_job
 from .._results.slots import slots_for
+from .._scan.edges import Edges
 from .._scan.options import Engine, Selection
-from .._scan.pairs import Pairs
 from .._utils import resources
 from .._utils.docstrings import documented
 from ._request import Destination, Masked
@@ -99,9 +99,9 @@ def mutual_info(
         if (genes := masked.genes) is None and not selection.is_sparse:
             values = job.full_matrix()
         else:
-            pairs = job.pairs()
+            pairs = job.run(job.strongest(), job.layout).edges()
             if genes is not None:
-                pairs = Pairs.between(genes[pairs.source], genes[pairs.target], pairs.score)
+                pairs = Edges.between(genes[pairs.source], genes[pairs.target], pairs.score)
             values = pairs.to_csr(masked.whole.shape[1])
         slots = slots_for(values, job.parameters(), masked.whole, masked.cells, job.strata)
         return destination.store(masked.noted_in(slots))

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from .._io.outputs import PathLike
-    from .._utils.types import BackendName, Features, Labels, Mask, Pruning, Sign, Threshold
+    from .._utils.types import BackendName, Features, Labels, Mask, Pruning, RankBy, Sign, Threshold
 
 
 @documented
@@ -54,6 +54,7 @@ def network(
     prune: Pruning | None = None,
     prune_tolerance: float = 0.0,
     clr: bool = False,
+    rank_by: RankBy = "mi",
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -100,6 +101,7 @@ def network(
         min_distance=min_distance,
         max_distance=max_distance,
         min_overlap=min_overlap,
+        rank_by=rank_by,
     )
     refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)

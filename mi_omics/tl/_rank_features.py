@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
     from .._io.outputs import PathLike
-    from .._utils.types import Labels, Mask, Threshold
+    from .._utils.types import Labels, Mask, RankBy, Threshold
 
 
 @documented
@@ -42,6 +42,7 @@ def rank_features(
     condition_bins: int | None = None,
     tree: PathLike | None = None,
     collapse: bool = False,
+    rank_by: RankBy = "mi",
     n_jobs: int | None = None,
     max_memory: int | str | None = None,
 ) -> AnnData | None:
@@ -69,7 +70,9 @@ def rank_features(
     with resources.limited(n_jobs, max_memory):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
         classes = read_trait(masked.labels(trait), masked.whole.obs, trait_bins)
-        table, parameters = rank(masked.matrix, classes, masked.preparation(preparation), each_class, masked.whole)
+        table, parameters = rank(
+            masked.matrix, classes, masked.preparation(preparation), each_class, rank_by, masked.whole
+        )
     adata = writable(adata, copy)
     adata.uns[key_added] = record(parameters | masked.masks) | {"ranking": table}
     return adata if copy else None

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from mi_omics._engine import cluster
+from mi_omics._stats.fdr import search
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
 from mi_omics._matrix import packing, remote, workers
 from mi_omics._network import finding
-from mi_omics._stats.fdr import search
 from tests.oracles import random_matrix
 
 distributed, dask_array = pytest.importorskip("distributed"), pytest.importorskip("dask.array")

@@ -43,6 +43,8 @@ def summary(network: NetworkTables, left_out: Mapping[str, int], caution: str | 
     lines = [f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
     if parameters.get("qvalues_are_bounds"):
         lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
+    if parameters.get("qvalues_are_estimates"):
+        lines.append(f"About {parameters['n_significant']:,} pairs pass. p-values are exact, and q-values within 2%.")
     if dropped := counted(left_out):
         lines.append(f"Dropped: {dropped}.")
     found = np.flatnonzero(are_significant(edges))

@@ -2,12 +2,12 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
+from mi_omics._stats.exact import tester
 from scipy import stats
 
 import mi_omics as mio
 from mi_omics._matrix.bits import Bits
 from mi_omics._scan.scorer import Scorer
-from mi_omics._stats.exact import tester
 from tests.oracles import stratified_log_pvalue
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from mi_omics._stats.exact import tester
+from mi_omics._stats.fdr.screen import promising_pairs
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.stats import false_discovery_control
@@ -12,8 +14,6 @@ from mi_omics._backends import get_backend
 from mi_omics._matrix.bits import Bits
 from mi_omics._network import finding
 from mi_omics._scan.scorer import Scorer
-from mi_omics._stats.exact import tester
-from mi_omics._stats.fdr.screen import promising_pairs
 from mi_omics._utils.arrays import Scratch
 from tests.oracles import definition_mi, excess, pair_log_pvalue, random_matrix, select
 

@@ -10,15 +10,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import Array
-from .jit import kernel, routine, step
-from .vector import drop_lowest_bit, lowest_bit, try_lock, unlock
+from .._kernels.jit import kernel, routine, step
+from .._kernels.vector import drop_lowest_bit, lowest_bit, try_lock, unlock
+from .._utils.arrays import Array, aligned_zeros
+from .edges import Edges
+from .layout import Layout
 
 _LOW_HALF = 2**32 - 1
 BAR, LENGTH, LOCK = range(3)
 
 
-class Shortlists(NamedTuple):
+class Shortlists:
+    """Each feature's ``top_k`` best partners with a score of at least ``least``. Without ``top_k``, only the cutoffs."""
+
+    def __init__(self, layout: Layout, top_k: int | None, least: float | None) -> None:
+        order = layout.order
+        self.cutoffs = np.full(len(order), max(np.float32(least or 0), np.finfo(np.float32).tiny), np.float32)
+        """By position in the layout, the least score that each feature could still keep. A score of 0 is never kept."""
+        self.cutoffs[layout.n_queries :] = np.inf
+        self._position = np.zeros(order.max(initial=0) + 1, np.int32)
+        self._position[order] = np.arange(len(order))
+        k, n_lists = max(min(int(top_k or 1), len(order) - 1), 1), layout.n_queries if top_k else 0
+        entries, states = np.empty((n_lists, _capacity(k)), np.int64), aligned_zeros((n_lists, 4), np.int64)
+        self._lists = _Lists(k, entries, states, self.cutoffs.view(np.int32), order)
+
+    @staticmethod
+    def size(layout: Layout, top_k: int) -> int:
+        """In bytes, with the pairs that it gives."""
+        k = min(top_k, len(layout.order))
+        return layout.n_queries * (8 * _capacity(k) + 32 + 12 * k)
+
+    def offer_at(self, i: Array, j: Array, scores: Array) -> None:
+        """Take pairs as int32 positions, with float32 scores. Any thread may."""
+        if len(self._lists.entries):
+            _offer_pairs(self._lists, i, j, scores.view(np.int32))
+
+    def offer(self, edges: Edges, scores: Array) -> None:
+        self.offer_at(self._position[edges.source], self._position[edges.target], np.array(scores, np.float32))
+
+    def may_keep(self, edges: Edges, scores: Array) -> Array:
+        """Whether either feature of each pair could keep it at this score."""
+        cutoffs = (self.cutoffs[self._position[end]] for end in (edges.source, edges.target))
+        return scores.astype(np.float32) >= np.minimum(*cutoffs)
+
+    def settle(self) -> None:
+        """Raise the cutoffs as far as the pairs so far allow. No thread may be offering any."""
+        _settle(self._lists)
+
+    def chosen(self) -> Edges:
+        self.settle()
+        source, target, scores = np.empty((3, len(self._lists.entries) * self._lists.k), np.int32)
+        n_pairs = _list_pairs(self._lists, self._position, source, target, scores)
+        return Edges(source[:n_pairs], target[:n_pairs], scores[:n_pairs].view(np.float32))
+
+
+class _Lists(NamedTuple):
     """The shortlists of all features, as kernels take them.
 
     By position in ``order``. Scores are float32 seen as int32, which sorts them alike as none is negative.
@@ -32,7 +78,7 @@ class Shortlists(NamedTuple):
     order: Array
 
 
-def capacity(k: int) -> int:
+def _capacity(k: int) -> int:
     return k + max(k, 8)
 
 
@@ -64,7 +110,7 @@ def _keep_best(entries: Array, length: int, k: int) -> int:
 
 
 @step
-def _offer_to(lists: Shortlists, owner: int, partner: int, score: int) -> None:
+def _offer_to(lists: _Lists, owner: int, partner: int, score: int) -> None:
     """Append a partner to a feature's shortlist, if it may be among the best."""
     # Cutoffs and bars only rise, so a stale one that is read without the lock is safe.
     at, states = np.uint64(owner), lists.states
@@ -83,7 +129,7 @@ def _offer_to(lists: Shortlists, owner: int, partner: int, score: int) -> None:
 
 
 @kernel
-def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array) -> None:
+def _offer_pairs(lists: _Lists, i: Array, j: Array, scores: Array) -> None:
     """Offer each listed pair to both its features. Cutoffs are first compared 64 at a time, which takes no branch."""
     for first in range(0, len(scores), 64):
         for owners, partners in ((i, j), (j, i)):
@@ -97,7 +143,7 @@ def offer_pairs(lists: Shortlists, i: Array, j: Array, scores: Array) -> None:
 
 
 @kernel
-def settle(lists: Shortlists) -> None:
+def _settle(lists: _Lists) -> None:
     """Cut every list to its best ``k``, and raise its bar to the worst of them."""
     states = lists.states
     for owner in range(len(states)):
@@ -107,7 +153,7 @@ def settle(lists: Shortlists) -> None:
 
 
 @kernel
-def list_pairs(lists: Shortlists, position: Array, source: Array, target: Array, scores: Array) -> int:
+def _list_pairs(lists: _Lists, position: Array, source: Array, target: Array, scores: Array) -> int:
     """Write every pair of the settled lists once, lower index first, and give their number."""
     states, n_pairs = lists.states, 0
     for owner in range(len(states)):

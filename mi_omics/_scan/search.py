@@ -1,0 +1,236 @@
+"""The sink that keeps pairs by their p-values.
+
+Each tile is screened, and its candidates get a quick estimate of their p-values. What follows depends on the limits:
+
+- If few pairs pass, all that may pass are tested exactly, and held.
+- If many do, their estimates are counted in a histogram, which gives the ranks for the q-values. Only those are held
+  that ``top_k`` and ``min_mi`` may choose, and the most significant of all, whose ranks are too small to be estimated.
+  They get their exact tests after the scan, when most have been beaten.
+
+Every decision rests on a pair's own numbers, or on bounds that only tighten, so the order of the tiles does not matter.
+"""
+
+import threading
+
+import numpy as np
+
+from .._backends.base import Backend
+from .._kernels.jit import kernel
+from .._kernels.scores import score_listed
+from .._stats.testing.base import MakeTest
+from .._stats.testing.qvalues import BINS_PER_UNIT, N_BINS, bins
+from .._utils.arrays import Array, Scratch
+from .._utils.resources import format_size
+from .._utils.threads import spans
+from . import screen
+from .edges import Edges
+from .layout import Layout, Tile
+from .limits import Limits
+from .options import Selection
+from .scorer import Scorer
+from .shortlists import Shortlists
+from .sinks import Partial, Sink
+
+_BYTES_PER_HELD = 112
+"""A pair and its test, and the copies made while the q-values are found."""
+_MOST_SIGNIFICANT = 10_000
+_ROUNDING = 0.01  # in the screen's logarithms
+_SAFETY = 0.25  # in log p, for an estimate that is off by more than its error
+
+
+class SignificantPairs(Sink):
+    """The sink of the pairs below the ``limits``, of which the selection chooses. Without limits, all pairs pass."""
+
+    def __init__(
+        self, scorer: Scorer, layout: Layout, make_test: MakeTest, selection: Selection, limits: Limits | None
+    ) -> None:
+        super().__init__(scorer, layout)
+        self._make_test, self._selection, self._limits = make_test, selection, limits or Limits(0.0, 0.0)
+        self._holds_all = self._limits.lower is None
+        self._by_pvalue, self.ends_first = selection.rank_by == "pvalue", not self._holds_all
+        self.is_counting = limits is not None and not self._holds_all
+        self._histogram = np.zeros(N_BINS * self.is_counting, np.int64)
+        """Of the estimates below the upper limit, those of the held pairs included."""
+        self._far_tail = -np.inf
+        """Estimates from here down may be among the most significant of all."""
+        self._parts: list[Edges] = []
+        self._n_held, self._has_failed = 0, False
+        self._lock = threading.Lock()
+
+    def tile_bytes(self) -> int:
+        screening = screen.BYTES_PER_PAIR_WITH_GAPS if self.scorer.bits.has_missing else screen.BYTES_PER_PAIR
+        return screening + self.scorer.bytes_per_pair() * (self.is_counting and not self.scorer.is_plain)
+
+    def held(self) -> dict[str, int]:
+        bits, top_k = self.scorer.bits, self._selection.top_k
+        cuts = {"the cuts between states": (bits.n_states - 2) * bits.nbytes // bits.n_planes + self.scorer.ones.nbytes}
+        return cuts if top_k is None else cuts | {f"`top_k` of {top_k:,}": Shortlists.size(self.layout, top_k)}
+
+    def open(self, room: int) -> None:
+        self._room, self._order, self._test = room, self.layout.order.astype(np.int32), self._make_test(self.scorer)
+        # Offered only the pairs that are sure to pass, at the least that they can rank, so no edge is below a cutoff.
+        self._best = Shortlists(self.layout, self._selection.top_k, None)
+
+    def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
+        rows, columns = (screen.Side(self.layout.order[span], self._surprise_needed(span)) for span in tile)
+        try:
+            found, are_counted = screen.candidates(self._test, rows, columns, backend, scratch)
+            found, tile_scores = self.layout.placed(tile, found, least=0), None
+            if are_counted and self._is_crowded(tile, found.shape[1]):
+                tile_scores = self.scorer.score(rows.features, columns.features, backend, scratch)
+            for span in spans(0, found.shape[1], self._test.pairs_at_once):
+                if self._has_failed:  # on another thread, which must not wait for a whole tile of tests
+                    return
+                i, j, both = found[:, span]
+                if self._holds_all:
+                    self._test_all(i, j, both if are_counted else None)
+                else:
+                    scores = None if tile_scores is None else tile_scores[i - tile.rows.start, j - tile.columns.start]
+                    self._keep_the_best(i, j, both if are_counted else None, scores)
+        except BaseException:
+            self._has_failed = True
+            raise
+
+    def _surprise_needed(self, positions: slice) -> Array:
+        if self._holds_all or self.is_counting:
+            return np.full(positions.stop - positions.start, -self._limits.upper - _ROUNDING, np.float32)
+        return self._best.cutoffs[positions] - np.float32(_SAFETY)
+
+    def _is_crowded(self, tile: Tile, n_candidates: int) -> bool:
+        """Whether MI within strata costs less for the whole tile than for its candidates one by one."""
+        if not self.is_counting or self._by_pvalue or self.scorer.is_plain:
+            return False
+        n_samples, n_strata = self.scorer.bits.n_samples, len(self.scorer.bounds) - 1
+        return n_candidates * (n_samples / 64 + 12 * n_strata) > tile.area * (n_samples / 1000 + 3 * n_strata)  # cycles
+
+    def _test_all(self, i: Array, j: Array, both: Array | None) -> None:
+        source, target, upper = self._order.take(i), self._order.take(j), self._limits.upper
+        log_pvalues, errors = self._test.estimates(source, target, upper, both)
+        near = Edges.between(source, target, errors, log_pvalues, errors).at(
+            log_pvalues - 2 * errors - _SAFETY <= upper
+        )
+        untested = np.flatnonzero(near.error)
+        near.log_pvalue[untested] = self._test.log_pvalues(near.source[untested], near.target[untested])
+        near.error[untested] = 0
+        low = near.at(near.log_pvalue <= upper)
+        low.score[:] = self._test.scores(low.source, low.target)
+        self._hold(low.at(low.score > 0))
+
+    def _keep_the_best(self, i: Array, j: Array, both: Array | None, scores: Array | None) -> None:
+        source, target, upper = self._order.take(i), self._order.take(j), self._limits.upper
+        log_pvalues, errors = self._test.estimates(source, target, upper, both)
+        if self.is_counting:
+            with self._lock:
+                self._far_tail = _tally(log_pvalues, upper, self._histogram)
+        if self._by_pvalue:
+            ranks = (errors - log_pvalues).astype(np.float32)
+        else:
+            ranks = self._scores(source, target, both, log_pvalues, errors) if scores is None else scores
+        kept, least = np.empty(len(i), np.int64), np.float32(0 if self._by_pvalue else self._selection.min_mi or 0)
+        kept = kept[
+            : _list_wanted(i, j, ranks, least, self._best.cutoffs, log_pvalues, errors, upper, self._far_tail, kept)
+        ]
+        scores = self._test.scores(source[kept], target[kept]) if self._by_pvalue else ranks[kept]
+        self._hold(Edges.between(source[kept], target[kept], scores, log_pvalues[kept], errors[kept]))
+
+    def _scores(self, source: Array, target: Array, both: Array | None, log_pvalues: Array, errors: Array) -> Array:
+        """The MI of at least those pairs that may pass."""
+        scorer = self.scorer
+        if both is not None and scorer.is_plain:  # the count is the whole table
+            found, ones, no_cutoffs = (
+                np.array([source, target, both]),
+                scorer.ones[0, 0],
+                np.zeros(len(scorer.rarity), np.float32),
+            )
+            margins = ones, ones, scorer.entropy, scorer.entropy
+            score_listed(found, len(both), *margins, scorer.table, scorer.noise, no_cutoffs, no_cutoffs, 0)
+            return found[2].view(np.float32)
+        scores, low = np.zeros(len(source), np.float32), np.flatnonzero(log_pvalues - errors <= self._limits.upper)
+        scores[low] = self._test.scores(source[low], target[low])
+        return scores
+
+    def _hold(self, edges: Edges) -> None:
+        if not self._holds_all:
+            sure = edges.at(edges.log_pvalue + edges.error <= self._limits.lower)
+            self._best.offer(sure, ranks_of(sure, self._selection, -1))
+            edges = self._unbeaten(edges)
+        with self._lock:
+            self._parts.append(edges)
+            self._n_held += len(edges)
+            if self._n_held * _BYTES_PER_HELD > self._room:
+                self._parts = [self._unbeaten(part) for part in self._parts]
+                self._n_held = sum(map(len, self._parts))
+            if self._n_held * _BYTES_PER_HELD > self._room:
+                raise MemoryError(
+                    f"At least {self._n_held:,} pairs may pass `fdr`, which is too many for the "
+                    f"{format_size(self._room)} of memory left. Lower it, keep fewer with `top_k` or `min_mi`, "
+                    "or raise `max_memory`."
+                )
+
+    def _unbeaten(self, edges: Edges) -> Edges:
+        if self._holds_all:
+            return edges
+        may_be_chosen = self._best.may_keep(edges, ranks_of(edges, self._selection, 1))
+        return edges.at(may_be_chosen | (edges.log_pvalue <= self._far_tail))
+
+    def edges(self) -> Edges:
+        """The pairs that are held, in the order of their features."""
+        self._best.settle()
+        self._parts = [self._unbeaten(Edges.concatenate(self._parts)).in_order()]
+        return self._parts[0]
+
+    def others(self, held: Edges) -> Array:
+        """The histogram of the pairs that were only counted."""
+        estimates = held.log_pvalue[(held.log_pvalue <= self._limits.upper) & (held.log_pvalue < 0)]
+        return self._histogram - np.bincount(bins(estimates), minlength=N_BINS) if self.is_counting else self._histogram
+
+    def partial(self, features: Array) -> Partial:
+        return {**self.edges().renumbered(features).arrays(), "histogram": self._histogram}
+
+    def merge(self, partial: Partial) -> None:
+        if self.is_counting:
+            self._histogram += partial["histogram"]
+            self._far_tail = _tally(np.empty(0), self._limits.upper, self._histogram)
+        self._hold(Edges.from_arrays(partial))
+
+
+def ranks_of(edges: Edges, selection: Selection, errors: int = 0) -> Array:
+    """The float32 by which ``top_k`` chooses, or 0 below ``min_mi``. An estimate is moved by so many of its errors."""
+    is_strong = (edges.score > 0) & (edges.score >= np.float32(selection.min_mi or 0))
+    ranks = (errors * edges.error - edges.log_pvalue).clip(0) if selection.rank_by == "pvalue" else edges.score
+    return (ranks * is_strong).astype(np.float32)
+
+
+@kernel
+def _tally(log_pvalues: Array, upper: float, histogram: Array) -> float:
+    """Count the estimates below the limit. Gives the edge of the last bins that hold only the most significant."""
+    for value in log_pvalues:
+        histogram[np.uint64(min(value * -BINS_PER_UNIT, N_BINS - 1))] += (value <= upper) & (value < 0)
+    beyond = 0
+    for k in range(N_BINS - 1, 0, -1):
+        beyond += histogram[k]
+        if beyond > _MOST_SIGNIFICANT:
+            return -(k + 1) / BINS_PER_UNIT if k + 1 < N_BINS else -np.inf
+    return min(upper, -1 / BINS_PER_UNIT)
+
+
+@kernel
+def _list_wanted(
+    i: Array,  # int32[pair], as positions
+    j: Array,
+    ranks: Array,  # float32[pair]
+    least: float,
+    cutoffs: Array,  # float32[position]
+    log_pvalues: Array,
+    errors: Array,
+    upper: float,
+    far_tail: float,
+    out: Array,
+) -> int:
+    """List the pairs that may pass and be chosen, and those in the far tail, and give their number."""
+    n_wanted = 0
+    for k in range(len(ranks)):
+        cutoff = max(min(cutoffs[np.uint64(i[k])], cutoffs[np.uint64(j[k])]), least)
+        out[np.uint64(n_wanted)] = k
+        n_wanted += ((ranks[k] >= cutoff) & (log_pvalues[k] - errors[k] <= upper)) | (log_pvalues[k] <= far_tail)
+    return n_wanted

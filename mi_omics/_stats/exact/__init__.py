@@ -1,1 +1,0 @@
-"""The exact test of a pair, within strata, and quick bounds on its p-value."""

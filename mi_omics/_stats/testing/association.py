@@ -1,0 +1,124 @@
+"""The test of whether two features are independent within strata.
+
+Every test is of 2x2 tables. With more than two states, a *cut* divides a feature's states in two. Each cut of one
+feature is tested against each of the other, and the smallest p-value is multiplied by their number (Bonferroni).
+"""
+
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ..._utils import resources
+from ..._utils.arrays import Array, read_only
+from ..margins import Counted, Margins
+from ..measures import pair_measures, pair_scores
+from . import estimates, exact, fisher
+from .base import PairTest, Screened
+from .distribution import Buffers
+from .tables import Tables, tabulate
+
+_WORST_ERROR, _WORST_SHARE = 1.0, 0.02
+"""An estimate that may be off by more than this, plus this share of its log p, is replaced by the exact value."""
+
+
+class Association(PairTest):
+    """Fisher's exact test, or over strata the exact conditional test of the summed count. Both are two-sided.
+
+    ``least_odds`` has, for each stratum, the odds ratio that conditioning itself may bring about. An exclusion must go
+    below it. ``is_ordered`` says that the states are amounts, and not categories.
+    """
+
+    def __init__(self, margins: Margins, least_odds: Array | None = None, is_ordered: bool = True) -> None:
+        self.margins, self._is_ordered = margins, is_ordered
+        self.varies = margins.rarity > 0
+        self._sizes = np.diff(margins.bounds)
+        self._is_fishers = len(self._sizes) == 1 and least_odds is None
+        self._odds = read_only(np.empty((2, 0)) if least_odds is None else np.array([least_odds, np.log(least_odds)]))
+        self._logs = fisher.log_factorial_table(int(self._sizes.max()))
+        self._log_n_cuts = np.log(self._n_cuts(np.count_nonzero(margins.state_counts, axis=0)))
+        self.pairs_at_once = max(2**16 // (len(self._sizes) * int(self._n_cuts(margins.bits.n_states)) ** 2), 512)
+        self.most_exact = 1_000_000 if self._is_fishers else 200_000
+
+    def _n_cuts(self, n_states: Array | int) -> Array:
+        return np.maximum(n_states - 1 if self._is_ordered else 2 * n_states - 3, 1)
+
+    @cached_property
+    def cuts(self) -> list[Counted]:
+        """For amounts, each "at least this state". For categories, also each state against the rest."""
+        states = self.margins.counted[: self.margins.bits.n_states - 1]
+        if len(states) > 1:
+            size = (len(states) - 1) * states[0].plane.nbytes
+            resources.current().require({"the cuts between states": size}, "Use fewer states")
+        cuts = [states[-1]]
+        for state in reversed(states[:-1]):
+            cuts.append(Counted(cuts[-1].plane.union(state.plane), read_only(cuts[-1].ones + state.ones)))
+        return cuts if self._is_ordered else [*cuts, *states[:-1]]
+
+    def screened(self) -> list[Screened]:
+        return [Screened(self.margins, self.cuts, 1.0)]
+
+    def can_pass(self, log_limit: float) -> Array:
+        """No p-value is below one over the number of a feature's arrangements."""
+        logs, sizes, able = self._logs, self._sizes, self.varies.copy()
+        rare = np.flatnonzero(able & (self.margins.rarity < 8))  # for the others it is not worth asking
+        counts = self.margins.ones_by_feature[:, rare].astype(np.int64)
+        log_arrangements = (logs[sizes] - logs[sizes - counts.sum(axis=0)] - logs[counts].sum(axis=0)).sum(axis=1)
+        able[rare] = log_arrangements >= -log_limit - 1e-6
+        return able
+
+    def log_pvalues(self, source: Array, target: Array) -> Array:
+        least = np.zeros(len(source))
+        for a, b in product(self.cuts, self.cuts):
+            np.minimum(least, self._exact(tabulate(self.margins, a, source, b, target)), out=least)
+        return self._corrected(least, source, target)
+
+    def estimates(
+        self, source: Array, target: Array, log_limit: float, both: Array | None = None
+    ) -> tuple[Array, Array]:
+        margins, is_binary = self.margins, len(self.cuts) == 1
+        by_cuts = [
+            self._estimated(tabulate(margins, a, source, b, target, both), margins.sign * is_binary)
+            for a, b in product(self.cuts, self.cuts)
+        ]
+        log_pvalues, errors = by_cuts[0]
+        if not is_binary:
+            all_logs, all_errors = np.array(by_cuts).transpose(1, 0, 2)
+            least = all_logs.min(axis=0)
+            highest, lowest = (all_logs + all_errors).min(axis=0), (all_logs - all_errors).min(axis=0)
+            errors = np.maximum(highest - least, least - lowest).astype(np.float32)
+            log_pvalues = self._corrected(least, source, target)
+        if (margins.sign and not is_binary) or (margins.min_overlap and margins.bits.has_missing):
+            low = np.flatnonzero(log_pvalues - errors < log_limit + 1)
+            if is_binary or not margins.sign:
+                low = low[margins.has_gaps[source[low]] | margins.has_gaps[target[low]]]
+            ruled_out = low[self.scores(source[low], target[low]) == 0]
+            log_pvalues[ruled_out] = errors[ruled_out] = 0
+        return log_pvalues, errors
+
+    def scores(self, source: Array, target: Array) -> Array:
+        return pair_scores(self.margins, source, target)
+
+    def measures(self, source: Array, target: Array) -> dict[str, Array]:
+        return pair_measures(self.margins, source, target)
+
+    def _exact(self, tables: Tables) -> Array:
+        out = np.empty(len(tables.both))
+        if self._is_fishers:
+            fisher.log_pvalues(tables, self._logs, out)
+        else:
+            exact.association(tables, self._odds, self._logs, Buffers.for_strata(self._sizes), out)
+        return out
+
+    def _estimated(self, tables: Tables, sign: int) -> tuple[Array, Array]:
+        if self._is_fishers:
+            return estimates.for_one_table(tables, sign, self._logs)
+        log_pvalues, errors = estimates.over_strata(tables, sign, self._odds)
+        if len(poor := np.flatnonzero(~(errors <= _WORST_ERROR - _WORST_SHARE * log_pvalues))):
+            log_pvalues[poor], errors[poor] = self._exact(tables.at(poor)), 0
+        return log_pvalues, errors
+
+    def _corrected(self, least: Array, source: Array, target: Array) -> Array:
+        if len(self.cuts) == 1:
+            return least
+        return np.minimum(least + (self._log_n_cuts[source] + self._log_n_cuts[target]), 0)

@@ -1,0 +1,215 @@
+"""Exact two-sided p-values of counts that are summed over strata: the sum of all that are no more probable.
+
+The test of association is of one such count. The test of a difference is of one group's count ``s``, given the total
+``T`` of both groups: with a common odds ratio, whichever it is, ``P(s)`` is in proportion to ``P1(s) P0(T - s)``.
+Both distributions are log-concave, so each tail is one run of values, and a window around its inner end holds it.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..._kernels.jit import kernel, routine, step
+from ..._utils.arrays import Array
+from . import distribution
+from .distribution import Buffers, Count, Tilted, Window
+from .fisher import tie_margin
+from .tables import Tables
+
+_NOISE = 1e-14  # in a window, whose values add up to 1
+
+
+class _Group(NamedTuple):
+    """A group's count, with its distribution under the null."""
+
+    count: Count
+    null: Tilted
+    buffers: Buffers
+
+
+@kernel
+def association(tables: Tables, least_odds: Array, log_factorials: Array, buffers: Buffers, out: Array) -> None:
+    """Write each pair's log p. A deficit is tested against ``least_odds``, as in ``set_odds``, if that has strata."""
+    for pair in range(len(out)):
+        out[pair] = 0.0
+        count = distribution.load_pair(tables, pair, log_factorials, buffers)
+        if not count.highest:
+            continue
+        null = distribution.independent(count, buffers)
+        if count.observed < null.mean * (1 - 1e-13) and least_odds.shape[1]:
+            distribution.set_odds(count, least_odds, buffers)
+            null = distribution.weigh(count, 0.0, log_factorials, buffers)
+            if count.observed >= null.mean:
+                continue
+        way, guess = (1 if count.observed >= null.mean else -1), _as_improbable(count, null.mean)
+        log_tails = _log_tails(_Group(count, null, buffers), None, 0, count.highest, way, guess, log_factorials)
+        out[pair] = _as_log_pvalue(log_tails - null.offset)
+
+
+@kernel
+def difference(
+    tables: Tables, other_tables: Tables, log_factorials: Array, buffers: Buffers, other_buffers: Buffers, out: Array
+) -> None:
+    """Write each pair's log p for the same odds ratio in two groups."""
+    for pair in range(len(out)):
+        out[pair] = 0.0
+        count = distribution.load_pair(tables, pair, log_factorials, buffers)
+        other_count = distribution.load_pair(other_tables, pair, log_factorials, other_buffers)
+        both = count.observed + other_count.observed
+        lowest, highest = max(both - other_count.highest, 0), min(both, count.highest)
+        if lowest == highest:
+            continue
+        group, other = _at_common_odds(count, buffers, other_count, other_buffers, log_factorials)
+        own_window = distribution.invert(count, group.null, buffers)
+        other_window = distribution.invert(other_count, other.null, other_buffers)
+        window = _joined(own_window, buffers.window, other_window, other_buffers.window, both)
+        mode, mass = 0, 0.0
+        for k in range(window.last - window.first + 1):
+            mass += buffers.window[k]
+            mode = k if buffers.window[k] > buffers.window[mode] else mode
+        mode += window.first
+        way, guess = (1 if count.observed >= mode else -1), 2.0 * mode - count.observed
+        log_tails = _log_tails(group, other, lowest, highest, way, guess, log_factorials)
+        out[pair] = _as_log_pvalue(log_tails - window.offset - math.log(mass))
+
+
+@step
+def _as_log_pvalue(log_share: float) -> float:
+    """Within the precision of a window, all is all."""
+    return log_share if log_share < -1e-9 else 0.0
+
+
+@routine
+def _at_common_odds(
+    count: Count, buffers: Buffers, other: Count, other_buffers: Buffers, log_factorials: Array
+) -> tuple[_Group, _Group]:
+    """Weigh both groups at the tilt under which their total is the one expected."""
+    pooled = Count(
+        count.observed + other.observed,
+        count.highest + other.highest,
+        count.low_gap + other.low_gap,
+        count.high_gap + other.high_gap,
+        0,
+        0.0,
+    )
+    own, theirs = distribution.independent(count, buffers), distribution.independent(other, other_buffers)
+    too_low, too_high = -100.0, 100.0
+    for attempt in range(200):
+        both = Tilted(own.tilt, 0.0, own.mean + theirs.mean, own.variance + theirs.variance, 0)
+        is_centred = abs(both.mean - pooled.observed) <= 0.3 * math.sqrt(both.variance)
+        if is_centred and attempt:
+            break
+        tilt = both.tilt
+        if not is_centred:
+            tilt, too_low, too_high = distribution.next_tilt(pooled, both, pooled.observed, too_low, too_high)
+        own = distribution.weigh(count, tilt, log_factorials, buffers)
+        theirs = distribution.weigh(other, tilt, log_factorials, other_buffers)
+    return _Group(count, own, buffers), _Group(other, theirs, other_buffers)
+
+
+@routine
+def _joined(own: Window, values: Array, other: Window, other_values: Array, both: int) -> Window:
+    """Turn ``values`` into the window of ``P1(s) P0(both - s)``."""
+    first, last = max(own.first, both - other.last), min(own.last, both - other.first)
+    for s in range(first, last + 1):
+        values[s - first] = values[s - own.first] * other_values[both - s - other.first]
+    low, high = max(own.low, both - other.high), min(own.high, both - other.low)
+    return Window(own.tilt - other.tilt, own.offset + other.offset - other.tilt * both, first, last, low, high)
+
+
+@step
+def _as_improbable(count: Count, mean: float) -> float:
+    """A guess at the count in the other tail that is as improbable: where the pooled table has the same G statistic."""
+    level, end = _pooled_g(count, mean, count.observed), (0.0 if count.observed > mean else count.highest)
+    if _pooled_g(count, mean, end) <= level:
+        return end
+    guess, at_mean = 2 * mean - count.observed, distribution.pooled_log_odds(count, mean)[0]
+    for _ in range(3 * (abs(count.observed - mean) > 3)):
+        guess = min(max(guess, 0.1), count.highest - 0.1)
+        guess -= (_pooled_g(count, mean, guess) - level) / (distribution.pooled_log_odds(count, guess)[0] - at_mean)
+    return guess if 0 <= guess <= count.highest else end
+
+
+@routine
+def _pooled_g(count: Count, mean: float, s: float) -> float:
+    """Half the G statistic of the pooled table at a count."""
+    above, mean_above, half = count.highest - s, count.highest - mean, 0.0
+    cells = s + 0.0, s + count.low_gap + 0.0, above + 0.0, above + count.high_gap + 0.0
+    expected = mean, mean + count.low_gap, mean_above, mean_above + count.high_gap
+    for k in range(4):
+        half += cells[k] * math.log(cells[k] / expected[k]) if cells[k] > 0 else 0.0
+    return half
+
+
+@routine
+def _log_tails(
+    group: _Group, other: _Group | None, lowest: int, highest: int, way: int, guess: float, log_factorials: Array
+) -> float:
+    """The logarithm of both tails, yet to be divided by the total.
+
+    The observed one lies upwards if ``way`` is 1, and downwards if it is -1. The other should start near ``guess``.
+    """
+    values, observed = group.buffers.window, group.count.observed
+    window = _window_at(group, other, observed, log_factorials)
+    level = _log_at(window, values, observed)
+    limit, tails = level + tie_margin(log_factorials), _tail(window, values, observed, way)
+
+    # The other tail runs up to ``outer`` at least, and stops before ``inner``.
+    beyond = lowest - 1 if way > 0 else highest + 1
+    outer, inner, target = beyond, observed, observed
+    while True:
+        outer, inner = _narrowed(window, values, limit, outer, inner, way)
+        if inner - outer == way:
+            if outer == beyond:
+                return level + math.log(tails)
+            # Untilting must not magnify the noise in the tail's far values.
+            if target == outer or (window.low <= outer <= window.high and window.tilt * way <= 0):
+                return level + math.log(
+                    tails + math.exp(_log_at(window, values, outer) - level) * _tail(window, values, outer, -way)
+                )
+            target = outer
+        else:
+            if target != observed:  # Newton's method: log P rises by -tilt for each step
+                shortfall = level - _log_at(window, values, target)
+                guess = target - shortfall / window.tilt if window.tilt * way < 0 else target
+            target = int(min(max(guess + 0.5 - 0.5 * way, min(outer, inner) + 1), max(outer, inner) - 1))
+        window = _window_at(group, other, target, log_factorials)
+
+
+@routine
+def _window_at(group: _Group, other: _Group | None, target: int, log_factorials: Array) -> Window:
+    """A window in which the target is precise, in the group's buffers."""
+    window = distribution.window_at(group.count, group.null, target, log_factorials, group.buffers)
+    if other is None:
+        return window
+    both = group.count.observed + other.count.observed
+    theirs = distribution.window_at(other.count, other.null, both - target, log_factorials, other.buffers)
+    return _joined(window, group.buffers.window, theirs, other.buffers.window, both)
+
+
+@step
+def _log_at(window: Window, values: Array, s: int) -> float:
+    """The log-probability of a count, without the tilt."""
+    return math.log(values[s - window.first]) + window.offset - window.tilt * s
+
+
+@routine
+def _tail(window: Window, values: Array, start: int, way: int) -> float:
+    """The probability of a count and of all beyond it, over that of the count itself."""
+    tail, untilt, decay = 0.0, 1 / values[start - window.first], math.exp(-window.tilt * way)
+    for s in range(start, (window.last if way > 0 else window.first) + way, way):
+        if values[s - window.first] < _NOISE:
+            break
+        tail += values[s - window.first] * untilt
+        untilt *= decay
+    return tail
+
+
+@step
+def _narrowed(window: Window, values: Array, limit: float, outer: int, inner: int, way: int) -> tuple[int, int]:
+    """Bisect, as far as the window's precise values reach."""
+    while True:
+        low, high = max(min(outer, inner) + 1, window.low), min(max(outer, inner) - 1, window.high)
+        if low > high:
+            return outer, inner
+        middle = (low + high) // 2
+        outer, inner = (middle, inner) if _log_at(window, values, middle) <= limit else (outer, middle)
