@@ -11,7 +11,7 @@ from .._scan import listed
 from .._scan.edges import Edges
 from .._scan.layout import Layout
 from .._scan.limits import Limits, find_limits
-from .._scan.search import SignificantPairs, ranks_of
+from .._scan.search import SignificantPairs, ranks_of, sampling_cost
 from .._scan.shortlists import Shortlists
 from .._scan.sinks import MakeSink, Partial, Sink, StrongestPairs
 from .._stats.testing.qvalues import qvalues_among
@@ -38,9 +38,7 @@ def find_share(job: NetworkJob, fdr: float | None, index: int, count: int) -> di
     make_sink, layout = _sink_and_layout(job, limits, _BYTES_PER_PAIR_OF_SHARE)
     sink = job.run(make_sink, layout.share(index, count, job.scorer.pair_costs()))
     arrays = dict(sink.partial(np.arange(job.matrix.shape[1], dtype=np.int32)))
-    if limits is not None:
-        arrays["limits"] = np.array([limit for limit in limits if limit is not None])
-    return arrays
+    return arrays if limits is None else arrays | limits.arrays()
 
 
 def merge_shares(job: NetworkJob, fdr: float | None, shares: Sequence[Partial]) -> tuple[Edges, Parameters]:
@@ -50,7 +48,7 @@ def merge_shares(job: NetworkJob, fdr: float | None, shares: Sequence[Partial]) 
         first = shares[0]["limits"]
         if any(share["limits"].shape != first.shape or not np.allclose(share["limits"], first) for share in shares):
             raise ValueError("The shards sampled different pairs. Compute them all with one version of NumPy.")
-        limits = Limits(*first.tolist())
+        limits = Limits.from_arrays(shares[0])
     make_sink, layout = _sink_and_layout(job, limits, BYTES_PER_EDGE)
     sink = make_sink(job.scorer, layout)
     job.open(sink)
@@ -63,12 +61,12 @@ def _limits(job: NetworkJob, fdr: float | None) -> Limits | None:
     if fdr is None:
         return None
     selection = job.selection
-    wants_all = selection.top_k is None and not selection.min_mi
+    most_held = math.inf if selection.top_k is None and not selection.min_mi else job.test.most_exact
 
     def estimate(source: Array, target: Array, log_limit: float) -> Array:
         return job.for_pairs(partial(listed.estimated_tests, log_limit=log_limit), source, target)["log_pvalue"]
 
-    return find_limits(job.layout, estimate, fdr, job.n_tests, math.inf if wants_all else job.test.most_exact)
+    return find_limits(job.layout, estimate, fdr, job.n_tests, most_held, sampling_cost(job.scorer, selection))
 
 
 def _sink_and_layout(job: NetworkJob, limits: Limits | None, bytes_per_pair: int) -> tuple[MakeSink[EdgeSink], Layout]:

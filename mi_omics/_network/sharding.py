@@ -25,7 +25,7 @@ from .network import Network
 from .options import Preparation, Refinement
 from .prepare import NetworkJob
 
-_SHARED = ("source", "target", "score", "log_pvalue", "error", "histogram", "limits", "background")
+_SHARED = ("source", "target", "score", "log_pvalue", "error", "histogram", "limits", "sampled", "background")
 """The arrays that a shard may hold of its own share."""
 
 

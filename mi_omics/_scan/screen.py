@@ -49,8 +49,8 @@ def candidates(test: PairTest, rows: Side, columns: Side, backend: Backend, scra
     flags.fill(0)
     counts = None
     for part in screened:
-        sides = (Side(side.features, side.needed * _F(part.power)) for side in (rows, columns))
-        counts = _flag(part, *sides, backend, scratch, flags)
+        own_rows, own_columns = (Side(side.features, side.needed * _F(part.power)) for side in (rows, columns))
+        counts = _flag(part, own_rows, own_columns, backend, scratch, flags)
     are_counted = counts is not None and len(screened) == len(screened[0].cuts) == 1
     found = scratch("candidates", (3, height * width), np.int32)
     return found[:, : _list_pairs(flags, counts if are_counted else np.empty((0, 0), np.uint32), found)], are_counted
@@ -148,7 +148,7 @@ def _screen_complete(
         for cut, side in ((a, rows), (b, columns))
     ]
     counts = scratch("counts", (n_rows, padded_width(len(columns.features))), np.uint32)
-    backend.count(*sides, slice(0, margins.bits.n_samples), counts, scratch)
+    backend.count(sides[0], sides[1], slice(0, margins.bits.n_samples), counts, scratch)
     work = (
         scratch("row strata", (n_rows, len(sizes) + 1), np.int32),
         scratch("row weights", (n_rows, len(sizes), 2), _F),

@@ -6,10 +6,12 @@ Each tile is screened, and its candidates get a quick estimate of their p-values
 - If many do, their estimates are counted in a histogram, which gives the ranks for the q-values. Only those are held
   that ``top_k`` and ``min_mi`` may choose, and the most significant of all, whose ranks are too small to be estimated.
   They get their exact tests after the scan, when most have been beaten.
+- If very many do, a sample gives all but the first ranks, and the screen passes only what is counted or may be chosen.
 
 Every decision rests on a pair's own numbers, or on bounds that only tighten, so the order of the tiles does not matter.
 """
 
+import math
 import threading
 
 import numpy as np
@@ -17,6 +19,7 @@ import numpy as np
 from .._backends.base import Backend
 from .._kernels.jit import kernel
 from .._kernels.scores import score_listed
+from .._stats.testing.association import WORST_ERROR, WORST_SHARE
 from .._stats.testing.base import MakeTest
 from .._stats.testing.qvalues import BINS_PER_UNIT, N_BINS, bins
 from .._utils.arrays import Array, Scratch
@@ -50,7 +53,8 @@ class SignificantPairs(Sink):
         self._by_pvalue, self.ends_first = selection.rank_by == "pvalue", not self._holds_all
         self.is_counting = limits is not None and not self._holds_all
         self._histogram = np.zeros(N_BINS * self.is_counting, np.int64)
-        """Of the estimates below the upper limit, those of the held pairs included."""
+        """Of the estimates that are counted, those of the held pairs included."""
+        self._least_mi = np.float32(0 if self._by_pvalue else selection.min_mi or 0)
         self._far_tail = -np.inf
         """Estimates from here down may be among the most significant of all."""
         self._parts: list[Edges] = []
@@ -92,9 +96,21 @@ class SignificantPairs(Sink):
             raise
 
     def _surprise_needed(self, positions: slice) -> Array:
-        if self._holds_all or self.is_counting:
-            return np.full(positions.stop - positions.start, -self._limits.upper - _ROUNDING, np.float32)
-        return self._best.cutoffs[positions] - np.float32(_SAFETY)
+        """For each feature, the least that a pair needs to pass, and to be either counted or chosen."""
+        upper, _, counted, _ = self._limits
+        cutoffs, scorer = self._best.cutoffs[positions], self.scorer
+        if self._holds_all or counted == upper:
+            return np.full(len(cutoffs), -upper - _ROUNDING, np.float32)
+        if self._by_pvalue:
+            to_be_chosen = cutoffs - _SAFETY
+        else:
+            # One table's probability is exp(-overlap * MI) times two binomials' modes over a third's, which is at least
+            # 1 / sqrt(2 n). MI is in nats here. The screen goes by that probability.
+            n, gaps = scorer.bits.n_samples, scorer.bits.n_samples - scorer.state_counts.sum(axis=0)
+            overlaps = np.maximum(n - gaps.max() - gaps[self.layout.order[positions]], 1)
+            to_be_chosen = np.maximum(cutoffs, self._least_mi) * (0.999 * math.log(2)) * overlaps - math.log(2 * n) / 2
+        to_be_counted = -counted * (1 - WORST_SHARE) - WORST_ERROR - _SAFETY
+        return np.maximum(np.minimum(to_be_chosen, to_be_counted), -upper - _ROUNDING).astype(np.float32)
 
     def _is_crowded(self, tile: Tile, n_candidates: int) -> bool:
         """Whether MI within strata costs less for the whole tile than for its candidates one by one."""
@@ -121,15 +137,13 @@ class SignificantPairs(Sink):
         log_pvalues, errors = self._test.estimates(source, target, upper, both)
         if self.is_counting:
             with self._lock:
-                self._far_tail = _tally(log_pvalues, upper, self._histogram)
+                self._far_tail = _tally(log_pvalues, self._limits.counted, self._histogram)
         if self._by_pvalue:
             ranks = (errors - log_pvalues).astype(np.float32)
         else:
             ranks = self._scores(source, target, both, log_pvalues, errors) if scores is None else scores
-        kept, least = np.empty(len(i), np.int64), np.float32(0 if self._by_pvalue else self._selection.min_mi or 0)
-        kept = kept[
-            : _list_wanted(i, j, ranks, least, self._best.cutoffs, log_pvalues, errors, upper, self._far_tail, kept)
-        ]
+        kept, tests = np.empty(len(i), np.int64), (log_pvalues, errors, upper, self._far_tail)
+        kept = kept[: _list_wanted(i, j, ranks, self._least_mi, self._best.cutoffs, *tests, kept)]
         scores = self._test.scores(source[kept], target[kept]) if self._by_pvalue else ranks[kept]
         self._hold(Edges.between(source[kept], target[kept], scores, log_pvalues[kept], errors[kept]))
 
@@ -180,9 +194,12 @@ class SignificantPairs(Sink):
         return self._parts[0]
 
     def others(self, held: Edges) -> Array:
-        """The histogram of the pairs that were only counted."""
+        """The histogram of the pairs that pass the upper limit and are not held."""
+        if not self.is_counting:
+            return self._histogram
         estimates = held.log_pvalue[(held.log_pvalue <= self._limits.upper) & (held.log_pvalue < 0)]
-        return self._histogram - np.bincount(bins(estimates), minlength=N_BINS) if self.is_counting else self._histogram
+        sampled = self._limits.sampled if len(self._limits.sampled) else 0
+        return self._histogram + sampled - np.bincount(bins(estimates), minlength=N_BINS)
 
     def partial(self, features: Array) -> Partial:
         return {**self.edges().renumbered(features).arrays(), "histogram": self._histogram}
@@ -190,8 +207,15 @@ class SignificantPairs(Sink):
     def merge(self, partial: Partial) -> None:
         if self.is_counting:
             self._histogram += partial["histogram"]
-            self._far_tail = _tally(np.empty(0), self._limits.upper, self._histogram)
+            self._far_tail = _tally(np.empty(0), self._limits.counted, self._histogram)
         self._hold(Edges.from_arrays(partial))
+
+
+def sampling_cost(scorer: Scorer, selection: Selection) -> float:
+    """What the estimate of a random pair costs, in those of a tile's candidates. The scan may need them all anyway."""
+    if selection.rank_by == "mi" and not scorer.is_plain:  # MI within strata tells nothing of the p-value
+        return math.inf
+    return 1 + scorer.bits.n_samples / (20_000 * (len(scorer.bounds) - 1))
 
 
 def ranks_of(edges: Edges, selection: Selection, errors: int = 0) -> Array:

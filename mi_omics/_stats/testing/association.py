@@ -15,10 +15,9 @@ from ..margins import Counted, Margins
 from ..measures import pair_measures, pair_scores
 from . import estimates, exact, fisher
 from .base import PairTest, Screened
-from .distribution import Buffers
 from .tables import Tables, tabulate
 
-_WORST_ERROR, _WORST_SHARE = 1.0, 0.02
+WORST_ERROR, WORST_SHARE = 1.0, 0.02
 """An estimate that may be off by more than this, plus this share of its log p, is replaced by the exact value."""
 
 
@@ -37,7 +36,9 @@ class Association(PairTest):
         self._odds = read_only(np.empty((2, 0)) if least_odds is None else np.array([least_odds, np.log(least_odds)]))
         self._logs = fisher.log_factorial_table(int(self._sizes.max()))
         self._log_n_cuts = np.log(self._n_cuts(np.count_nonzero(margins.state_counts, axis=0)))
-        self.pairs_at_once = max(2**16 // (len(self._sizes) * int(self._n_cuts(margins.bits.n_states)) ** 2), 512)
+        n_tables = len(self._sizes) * int(self._n_cuts(margins.bits.n_states)) ** 2
+        most_tables = 2**16 if margins.bits.has_missing else 2**19  # with missing values, each takes memory
+        self.pairs_at_once = min(max(most_tables // n_tables, 512), 2**15)
         self.most_exact = 1_000_000 if self._is_fishers else 200_000
 
     def _n_cuts(self, n_states: Array | int) -> Array:
@@ -103,18 +104,15 @@ class Association(PairTest):
         return pair_measures(self.margins, source, target)
 
     def _exact(self, tables: Tables) -> Array:
-        out = np.empty(len(tables.both))
         if self._is_fishers:
-            fisher.log_pvalues(tables, self._logs, out)
-        else:
-            exact.association(tables, self._odds, self._logs, Buffers.for_strata(self._sizes), out)
-        return out
+            return fisher.log_pvalues(tables, self._logs)
+        return exact.of_association(tables, self._sizes, self._odds, self._logs)
 
     def _estimated(self, tables: Tables, sign: int) -> tuple[Array, Array]:
         if self._is_fishers:
             return estimates.for_one_table(tables, sign, self._logs)
         log_pvalues, errors = estimates.over_strata(tables, sign, self._odds)
-        if len(poor := np.flatnonzero(~(errors <= _WORST_ERROR - _WORST_SHARE * log_pvalues))):
+        if len(poor := np.flatnonzero(~(errors <= WORST_ERROR - WORST_SHARE * log_pvalues))):
             log_pvalues[poor], errors[poor] = self._exact(tables.at(poor)), 0
         return log_pvalues, errors
 

@@ -11,7 +11,6 @@ from ..measures import pair_measures, pair_scores
 from . import exact, fisher
 from .association import Association
 from .base import PairTest, Screened
-from .distribution import Buffers
 from .tables import Tables, tabulate
 
 _LINKED = 0.01  # the p-value, in one group alone, that counts as a link there
@@ -29,6 +28,7 @@ class Difference(PairTest):
             self.groups.append(Association(Margins(bits, bounds - bounds[0])))
         self.varies = self.groups[0].varies & self.groups[1].varies
         self.pairs_at_once = min(group.pairs_at_once for group in self.groups)
+        self._sizes = [np.diff(group.margins.bounds) for group in self.groups]
         self._logs = fisher.log_factorial_table(margins.bits.n_samples)
 
     def can_pass(self, log_limit: float) -> Array:
@@ -42,7 +42,9 @@ class Difference(PairTest):
         return [Screened(group.margins, group.cuts, 0.55) for group in self.groups]
 
     def log_pvalues(self, source: Array, target: Array) -> Array:
-        return self._exact(*(_tabulated(group, source, target)[0] for group in self.groups))
+        return exact.of_difference(
+            [_tabulated(group, source, target)[0] for group in self.groups], self._sizes, self._logs
+        )
 
     def estimates(
         self, source: Array, target: Array, log_limit: float, both: Array | None = None
@@ -55,15 +57,8 @@ class Difference(PairTest):
         # The lightest tail that such a count has is exp(-z**2), where a normal one has exp(-z**2 / 2).
         near = np.flatnonzero(-squared - 1 <= log_limit)
         near = near[pair_scores(self.margins, source[near], target[near]) > 0]
-        log_pvalues[near] = self._exact(first[0].at(near), second[0].at(near))
+        log_pvalues[near] = exact.of_difference([first[0].at(near), second[0].at(near)], self._sizes, self._logs)
         return log_pvalues, np.zeros(len(source), np.float32)
-
-    def _exact(self, reference: Tables, group: Tables) -> Array:
-        out = np.empty(len(group.both))
-        if len(out):
-            buffers = (Buffers.for_strata(np.diff(own.margins.bounds)) for own in self.groups)
-            exact.difference(reference, group, self._logs, *buffers, out)
-        return out
 
     def scores(self, source: Array, target: Array) -> Array:
         first, second = (pair_measures(group.margins, source, target) for group in self.groups)

@@ -10,7 +10,7 @@ that we choose. Only the few counts near each stratum's peak then matter, and th
 ``2 pi / N`` give the distribution wrapped around a circle of ``N`` sums. With ``N`` of 15 standard deviations, nothing
 overlaps. A hypergeometric count is a sum of independent Bernoulli variables, tilted or not, so its characteristic
 function is at most ``exp(-variance * (1 - cos t))``, and only the first 24 multiples matter, whatever the variance.
-Either shortcut is off by at most about 1e-9 of the peak.
+That is ``FINE``, which is off by at most about 1e-9 of the peak. ``QUICK`` takes less of everything, for 1e-5.
 
 Eight strata at a time share the lanes of a vector, and are called a *block*.
 """
@@ -24,13 +24,28 @@ import numpy as np
 from ..._kernels import lanes
 from ..._kernels.jit import routine, step
 from ..._kernels.lanes import WIDTH, Lanes, fma, full, load, store, total
-from ..._utils.arrays import Array, aligned_empty, round_up
+from ..._utils.arrays import Array, aligned_empty, aligned_zeros, round_up
 from .tables import Tables
 
-_FREQUENCIES = 3 * WIDTH
-_DEVIATIONS = 15
-_NEGLIGIBLE = 1e-13  # of a stratum's peak
-_RESOLVED = 2e-3  # of the window's peak: down to here, the shortcuts do not show in a comparison of two probabilities
+
+class Precision(NamedTuple):
+    """How far the shortcuts go."""
+
+    n_frequencies: int
+    """A multiple of 3, up to ``_MOST_FREQUENCIES``."""
+    deviations: float
+    """The length of the circle."""
+    negligible: float
+    """The share of a stratum's peak at which its weights end."""
+    resolved: float
+    """The share of a window's peak down to which its values count as precise."""
+    close: float
+    """Two log-probabilities that differ by less cannot be told apart, unless they may count as equal anyway."""
+
+
+FINE = Precision(24, 15.0, 1e-13, 2e-3, 0.0)
+QUICK = Precision(12, 10.5, 1e-7, 0.05, 3e-4)
+_MOST_FREQUENCIES = 3 * WIDTH
 _A, _B, _REST, _STRATUM, _ODDS, _LOG_ODDS = (row * WIDTH for row in range(6))
 """Where a block has its strata's margins ``a >= b`` and ``n - a - b``, numbers, and odds ratios under the null."""
 _BLOCK = 6 * WIDTH
@@ -50,9 +65,10 @@ class Buffers(NamedTuple):
     waves: Array
     """``float64[4, frequency]``: cosines and sines, and two steps of the inverse transform."""
     window: Array
+    precision: Precision
 
     @classmethod
-    def for_strata(cls, sizes: Array) -> "Buffers":
+    def for_strata(cls, sizes: Array, precision: Precision) -> "Buffers":
         n_blocks = round_up(len(sizes), WIDTH) // WIDTH
         # A stratum's variance is at most an eighth of its size. By Bernstein's inequality, its weights then end within
         # this reach of their peak. A block is as long as its longest stratum.
@@ -62,9 +78,10 @@ class Buffers(NamedTuple):
             aligned_empty((n_blocks * _BLOCK + _BLOCK,), np.float64),
             aligned_empty((n_weights * WIDTH,), np.float64),
             np.empty(n_blocks, np.int64),
-            aligned_empty((_FREQUENCIES, 2, WIDTH), np.float64),
-            aligned_empty((4, _FREQUENCIES), np.float64),
-            np.empty(_DEVIATIONS * math.isqrt(int(sizes.sum()) // 8 + 1) + 4 * _FREQUENCIES),
+            aligned_empty((_MOST_FREQUENCIES, 2, WIDTH), np.float64),
+            aligned_zeros((4, _MOST_FREQUENCIES), np.float64),
+            np.empty(int(precision.deviations * math.sqrt(sizes.sum() / 8)) + 3 * _MOST_FREQUENCIES),
+            precision,
         )
 
 
@@ -110,7 +127,11 @@ def load_pair(tables: Tables, pair: int, log_factorials: Array, buffers: Buffers
     n_row, blocks = tables.n[pair if len(tables.n) > 1 else 0], buffers.blocks
     n_varying = lowest = 0
     for z in range(len(n_row)):
-        a, b, n = np.int64(max(a_row[z], b_row[z])), np.int64(min(a_row[z], b_row[z])), np.int64(n_row[z])
+        a, b, n = (
+            int(np.int64(max(a_row[z], b_row[z]))),
+            int(np.int64(min(a_row[z], b_row[z]))),
+            int(np.int64(n_row[z])),
+        )
         # Swapping the states of both features changes no odds ratio, and lets every count start at 0.
         overlap = max(a + b - n, 0)
         at = _place(n_varying)
@@ -130,12 +151,12 @@ def load_pair(tables: Tables, pair: int, log_factorials: Array, buffers: Buffers
     log_margins, logs = 0.0, log_factorials
     for k in range(n_varying):
         at = _place(k)
-        a, b, rest = np.int64(blocks[at + _A]), np.int64(blocks[at + _B]), np.int64(blocks[at + _REST])
+        a, b, rest = int(blocks[at + _A]), int(blocks[at + _B]), int(blocks[at + _REST])
         highest, low_gap, high_gap = highest + b, low_gap + rest, high_gap + a - b
         log_margins += (_at(logs, a) + _at(logs, b + rest)) + (
             _at(logs, b) + _at(logs, a + rest) - _at(logs, a + b + rest)
         )
-    return Count(np.int64(tables.both[pair]) - lowest, highest, low_gap, high_gap, n_blocks, log_margins)
+    return Count(tables.both[pair] - lowest, highest, low_gap, high_gap, n_blocks, log_margins)
 
 
 @step
@@ -193,7 +214,7 @@ def weigh(count: Count, tilt: float, log_factorials: Array, buffers: Buffers) ->
         x, end = mode, start + WIDTH
         while True:
             weight = weight * (x * (rest + x) / (odds * (a - x + 1) * (b - x + 1)))  # P(x - 1) / P(x)
-            if not lanes.any_above(weight, _NEGLIGIBLE):
+            if not lanes.any_above(weight, buffers.precision.negligible):
                 break
             x = x - 1
             store(weights, end, weight)
@@ -205,7 +226,7 @@ def weigh(count: Count, tilt: float, log_factorials: Array, buffers: Buffers) ->
         end += WIDTH
         while True:
             weight = weight * (odds * (a - x) * (b - x) / ((x + 1) * (rest + x + 1)))  # P(x + 1) / P(x)
-            if not lanes.any_above(weight, _NEGLIGIBLE):
+            if not lanes.any_above(weight, buffers.precision.negligible):
                 break
             x = x + 1
             store(weights, end, weight)
@@ -220,7 +241,7 @@ def weigh(count: Count, tilt: float, log_factorials: Array, buffers: Buffers) ->
         variance += second_moment * inverse - shift * shift
         top += x
         offset += math.log(lanes.product(mass))
-    return Tilted(tilt, offset + total(log_weight), total(mean), max(total(variance), 1e-300), np.int64(total(top)))
+    return Tilted(tilt, offset + total(log_weight), total(mean), max(total(variance), 1e-300), int(total(top)))
 
 
 @step
@@ -243,8 +264,8 @@ def _log_cells(blocks: Array, at: int, counts: Array, logs: Array) -> float:
             _at(blocks, at + _B + lane),
             _at(blocks, at + _REST + lane),
         )
-        alike = _at(logs, np.int64(x)) + _at(logs, np.int64(rest + x))
-        found += alike + (_at(logs, np.int64(a - x)) + _at(logs, np.int64(b - x)))
+        alike = _at(logs, int(x)) + _at(logs, int(rest + x))
+        found += alike + (_at(logs, int(a - x)) + _at(logs, int(b - x)))
     return found
 
 
@@ -325,19 +346,20 @@ def _window_at_end(count: Count, end: int, log_factorials: Array, buffers: Buffe
 @routine
 def invert(count: Count, tilted: Tilted, buffers: Buffers) -> Window:
     """Fill the window from the weights."""
-    circle = max(2 * _FREQUENCIES + 1, int(_DEVIATIONS * math.sqrt(tilted.variance)))
+    n_frequencies = buffers.precision.n_frequencies
+    circle = max(2 * n_frequencies + 1, int(buffers.precision.deviations * math.sqrt(tilted.variance)))
     first = max(min(int(tilted.mean) - circle // 2, count.highest + 1 - circle), 0)
     last = min(first + circle - 1, count.highest)
     waves, spectrum, window = buffers.waves, buffers.spectrum, buffers.window
     turn = wave = cmath.rect(1.0, 2 * math.pi / circle)
-    for k in range(_FREQUENCIES):
+    for k in range(n_frequencies):
         waves[0, k], waves[1, k] = wave.real, wave.imag
         wave *= turn
     _transform(count.n_blocks, buffers)
 
     # The spectrum is that of ``top - s``. Turn it to the window's first sum, and to the one before.
     turn = phase = cmath.rect(1.0, 2 * math.pi * ((first - tilted.top) % circle) / circle)
-    for k in range(_FREQUENCIES):
+    for k in range(n_frequencies):
         value = phase
         for lane in range(WIDTH):
             value *= complex(spectrum[k, 0, lane], spectrum[k, 1, lane])
@@ -346,15 +368,15 @@ def invert(count: Count, tilted: Tilted, buffers: Buffers) -> Window:
     # Each frequency adds a cosine wave, whose next value follows from its last two.
     for s in range(last - first + 1):
         height = full(0.0)
-        for k in range(0, _FREQUENCIES, WIDTH):
-            now, before = load(waves, 2 * _FREQUENCIES + k), load(waves, 3 * _FREQUENCIES + k)
-            store(waves, 2 * _FREQUENCIES + k, 2 * load(waves, k) * now - before)
-            store(waves, 3 * _FREQUENCIES + k, now)
+        for k in range(0, n_frequencies, WIDTH):
+            now, before = load(waves, 2 * _MOST_FREQUENCIES + k), load(waves, 3 * _MOST_FREQUENCIES + k)
+            store(waves, 2 * _MOST_FREQUENCIES + k, 2 * load(waves, k) * now - before)
+            store(waves, 3 * _MOST_FREQUENCIES + k, now)
             height += now
         window[s] = (1 + 2 * total(height)) * (1 / circle)
 
     low = high = int(tilted.mean + 0.5)
-    least = _RESOLVED * window[low - first]
+    least = buffers.precision.resolved * window[low - first]
     while low > first and window[low - 1 - first] > least:
         low -= 1
     while high < last and window[high + 1 - first] > least:
@@ -369,12 +391,13 @@ def _transform(n_blocks: int, buffers: Buffers) -> None:
     Goertzel's recurrence gives each for one multiplication a weight. Three frequencies at a time fill the registers.
     """
     weights, waves, spectrum, start = buffers.weights, buffers.waves, buffers.spectrum, 0
-    for k in range(_FREQUENCIES):
+    n_frequencies = buffers.precision.n_frequencies
+    for k in range(n_frequencies):
         store(spectrum, 2 * k * WIDTH, full(1.0))
         store(spectrum, (2 * k + 1) * WIDTH, full(0.0))
     for length in buffers.lengths[:n_blocks]:
         inverse_mass, end = load(weights, start), start + (length + 1) * WIDTH
-        for k in range(0, _FREQUENCIES, 3):
+        for k in range(0, n_frequencies, 3):
             c0, c1, c2 = full(2 * waves[0, k]), full(2 * waves[0, k + 1]), full(2 * waves[0, k + 2])
             s0 = s1 = s2 = r0 = r1 = r2 = full(0.0)
             for at in range(start + WIDTH, end, WIDTH):

@@ -6,29 +6,66 @@ Both distributions are log-concave, so each tail is one run of values, and a win
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ..._kernels.jit import kernel, routine, step
 from ..._utils.arrays import Array
 from . import distribution
-from .distribution import Buffers, Count, Tilted, Window
+from .distribution import FINE, QUICK, Buffers, Count, Precision, Tilted, Window
 from .fisher import tie_margin
 from .tables import Tables
 
-_NOISE = 1e-14  # in a window, whose values add up to 1
+_MANY_SAMPLES = 10_000  # from which the tests would take most of a run at full precision
+
+
+def of_association(tables: Tables, sizes: Array, least_odds: Array, log_factorials: Array) -> Array:
+    """Each pair's log p, in strata of these sizes.
+
+    ``least_odds`` is as in ``set_odds``, and a deficit is tested against those. It may have no strata.
+    """
+
+    def test(pairs: Array, precision: Precision) -> Array:
+        out = np.empty(len(pairs))
+        _test_associations(tables.at(pairs), least_odds, log_factorials, Buffers.for_strata(sizes, precision), out)
+        return out
+
+    return _precise_enough(test, len(tables.both), sizes.sum())
+
+
+def of_difference(tables: Sequence[Tables], sizes: Sequence[Array], log_factorials: Array) -> Array:
+    """Each pair's log p for the same odds ratio in two groups, from the tables and the strata's sizes of each."""
+
+    def test(pairs: Array, precision: Precision) -> Array:
+        out = np.empty(len(pairs))
+        buffers = (Buffers.for_strata(own, precision) for own in sizes)
+        _test_differences(*(own.at(pairs) for own in tables), log_factorials, *buffers, out)
+        return out
+
+    return _precise_enough(test, len(tables[0].both), sizes[0].sum() + sizes[1].sum())
+
+
+def _precise_enough(test: Callable[[Array, Precision], Array], n_pairs: int, n_samples: int) -> Array:
+    """A quick test gives NaN where it cannot decide."""
+    log_pvalues = test(np.arange(n_pairs), QUICK if n_samples >= _MANY_SAMPLES else FINE)
+    if len(undecided := np.flatnonzero(np.isnan(log_pvalues))):
+        log_pvalues[undecided] = test(undecided, FINE)
+    return log_pvalues
 
 
 class _Group(NamedTuple):
     """A group's count, with its distribution under the null."""
 
-    count: Count
+    summed: Count
     null: Tilted
     buffers: Buffers
 
 
 @kernel
-def association(tables: Tables, least_odds: Array, log_factorials: Array, buffers: Buffers, out: Array) -> None:
-    """Write each pair's log p. A deficit is tested against ``least_odds``, as in ``set_odds``, if that has strata."""
+def _test_associations(tables: Tables, least_odds: Array, log_factorials: Array, buffers: Buffers, out: Array) -> None:
+    """Write each pair's log p."""
     for pair in range(len(out)):
         out[pair] = 0.0
         count = distribution.load_pair(tables, pair, log_factorials, buffers)
@@ -46,10 +83,10 @@ def association(tables: Tables, least_odds: Array, log_factorials: Array, buffer
 
 
 @kernel
-def difference(
+def _test_differences(
     tables: Tables, other_tables: Tables, log_factorials: Array, buffers: Buffers, other_buffers: Buffers, out: Array
 ) -> None:
-    """Write each pair's log p for the same odds ratio in two groups."""
+    """Write each pair's log p."""
     for pair in range(len(out)):
         out[pair] = 0.0
         count = distribution.load_pair(tables, pair, log_factorials, buffers)
@@ -75,7 +112,7 @@ def difference(
 @step
 def _as_log_pvalue(log_share: float) -> float:
     """Within the precision of a window, all is all."""
-    return log_share if log_share < -1e-9 else 0.0
+    return 0.0 if log_share > -1e-9 else log_share
 
 
 @routine
@@ -147,25 +184,34 @@ def _log_tails(
     """The logarithm of both tails, yet to be divided by the total.
 
     The observed one lies upwards if ``way`` is 1, and downwards if it is -1. The other should start near ``guess``.
+    Where it is too close to call whether a count belongs to that, the result is NaN.
     """
-    values, observed = group.buffers.window, group.count.observed
+    values, observed, precision = group.buffers.window, group.summed.observed, group.buffers.precision
     window = _window_at(group, other, observed, log_factorials)
     level = _log_at(window, values, observed)
-    limit, tails = level + tie_margin(log_factorials), _tail(window, values, observed, way)
+    limit = level + tie_margin(log_factorials)
+    tails = _tail(window, values, observed, way, precision)
 
     # The other tail runs up to ``outer`` at least, and stops before ``inner``.
     beyond = lowest - 1 if way > 0 else highest + 1
     outer, inner, target = beyond, observed, observed
     while True:
-        outer, inner = _narrowed(window, values, limit, outer, inner, way)
+        while True:  # bisect, as far as the window's precise values reach
+            low, high = max(min(outer, inner) + 1, window.low), min(max(outer, inner) - 1, window.high)
+            if low > high:
+                break
+            middle = (low + high) // 2
+            above_limit = _log_at(window, values, middle) - limit
+            if abs(above_limit) < precision.close:
+                return math.nan
+            outer, inner = (outer, middle) if above_limit > 0 else (middle, inner)
         if inner - outer == way:
             if outer == beyond:
                 return level + math.log(tails)
             # Untilting must not magnify the noise in the tail's far values.
             if target == outer or (window.low <= outer <= window.high and window.tilt * way <= 0):
-                return level + math.log(
-                    tails + math.exp(_log_at(window, values, outer) - level) * _tail(window, values, outer, -way)
-                )
+                other_tail = _tail(window, values, outer, -way, precision)
+                return level + math.log(tails + other_tail * math.exp(_log_at(window, values, outer) - level))
             target = outer
         else:
             if target != observed:  # Newton's method: log P rises by -tilt for each step
@@ -178,11 +224,11 @@ def _log_tails(
 @routine
 def _window_at(group: _Group, other: _Group | None, target: int, log_factorials: Array) -> Window:
     """A window in which the target is precise, in the group's buffers."""
-    window = distribution.window_at(group.count, group.null, target, log_factorials, group.buffers)
+    window = distribution.window_at(group.summed, group.null, target, log_factorials, group.buffers)
     if other is None:
         return window
-    both = group.count.observed + other.count.observed
-    theirs = distribution.window_at(other.count, other.null, both - target, log_factorials, other.buffers)
+    both = group.summed.observed + other.summed.observed
+    theirs = distribution.window_at(other.summed, other.null, both - target, log_factorials, other.buffers)
     return _joined(window, group.buffers.window, theirs, other.buffers.window, both)
 
 
@@ -193,23 +239,12 @@ def _log_at(window: Window, values: Array, s: int) -> float:
 
 
 @routine
-def _tail(window: Window, values: Array, start: int, way: int) -> float:
+def _tail(window: Window, values: Array, start: int, way: int, precision: Precision) -> float:
     """The probability of a count and of all beyond it, over that of the count itself."""
     tail, untilt, decay = 0.0, 1 / values[start - window.first], math.exp(-window.tilt * way)
     for s in range(start, (window.last if way > 0 else window.first) + way, way):
-        if values[s - window.first] < _NOISE:
+        if values[s - window.first] < 1e-3 * precision.negligible:  # the rest is noise
             break
         tail += values[s - window.first] * untilt
         untilt *= decay
     return tail
-
-
-@step
-def _narrowed(window: Window, values: Array, limit: float, outer: int, inner: int, way: int) -> tuple[int, int]:
-    """Bisect, as far as the window's precise values reach."""
-    while True:
-        low, high = max(min(outer, inner) + 1, window.low), min(max(outer, inner) - 1, window.high)
-        if low > high:
-            return outer, inner
-        middle = (low + high) // 2
-        outer, inner = (middle, inner) if _log_at(window, values, middle) <= limit else (outer, middle)

@@ -27,8 +27,14 @@ def _fill_log_factorials(table: Array) -> None:
         table[k] = math.lgamma(k + 1.0)
 
 
+def log_pvalues(tables: Tables, log_factorials: Array) -> Array:
+    out = np.empty(len(tables.both))
+    _test_pairs(tables, log_factorials, out)
+    return out
+
+
 @kernel
-def log_pvalues(tables: Tables, log_factorials: Array, out: Array) -> None:
+def _test_pairs(tables: Tables, log_factorials: Array, out: Array) -> None:
     """Write the log p of each pair, which has one table."""
     for pair in range(len(out)):
         a, b = np.int64(tables.a[tables.a_rows[pair], 0]), np.int64(tables.b[tables.b_rows[pair], 0])
