@@ -19,12 +19,12 @@ from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch, round_up
 from .base import Columns
 
-_LINE = vector.LANES  # the samples in a cache line of a plane
+LINE = vector.LANES  # the samples in a cache line of a plane
 _BLOCKS = tuple(1024 * kilobytes // BYTES for kilobytes in (64, 128, 256))
 """Samples per panel. The largest stays in the L2 cache, and a register's offset in it fits 16 bits."""
-_ENOUGH = 160 * _LINE // LANES  # a row's samples in a block
+_ENOUGH = 160 * LINE // LANES  # a row's samples in a block
 
-_OFFSETS = np.arange(_BLOCKS[-1] // 16 + 8, dtype=np.uint16) * np.uint16(WORDS)
+OFFSETS = np.arange(_BLOCKS[-1] // 16 + 8, dtype=np.uint16) * np.uint16(WORDS)
 _OFFSETS_IN_BYTE = np.array(
     [sorted(range(0, 8 * WORDS, WORDS), key=lambda at: not byte >> at // WORDS & 1) for byte in range(256)], np.uint16
 )
@@ -53,7 +53,7 @@ def count(a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) 
     n_rows, n_samples = len(a.features), samples.stop - samples.start
     block = block_size(listed_samples(a, n_samples), n_rows, n_samples)
     shapes = _buffers(n_rows, len(b.features), n_samples, block)
-    _count_tile(a, b, samples.start, samples.stop, block, out, _OFFSETS, *scratch.several("gather", shapes.values()))
+    _count_tile(a, b, samples.start, samples.stop, block, out, OFFSETS, *scratch.several("gather", shapes.values()))
 
 
 def workspace(n_rows: int, n_columns: int, n_samples: int) -> int:
@@ -65,7 +65,7 @@ def workspace(n_rows: int, n_columns: int, n_samples: int) -> int:
 
 
 def _buffers(n_rows: int, n_columns: int, n_samples: int, block: int) -> dict[str, tuple[tuple[int, ...], DTypeLike]]:
-    reach = round_up(n_samples, _LINE) + _LINE  # a range may start anywhere in a line
+    reach = round_up(n_samples, LINE) + LINE  # a range may start anywhere in a line
     counters = n_rows * -(-n_columns // LANES) if reach > block else 1
     block = min(reach, block)
     return {
@@ -73,10 +73,10 @@ def _buffers(n_rows: int, n_columns: int, n_samples: int, block: int) -> dict[st
         "lists": ((n_rows * (block + 4) + 64,), np.uint16),
         "list ends": ((n_rows + 1,), np.int64),
         "counters": ((counters, round_up(n_samples.bit_length(), 4) * WORDS), np.uint64),
-        "carries": ((len(_OFFSETS) * WORDS,), np.uint64),
+        "carries": ((len(OFFSETS) * WORDS,), np.uint64),
         "masks": ((block // 64,), np.uint64),
         "cursors": ((2, n_rows + n_columns), np.int64),
-        "octets": ((_LINE // 8 + 1,), np.uint8),
+        "octets": ((LINE // 8 + 1,), np.uint8),
     }
 
 
@@ -101,33 +101,31 @@ def _count_tile(
     """Count a tile, one block of samples and one panel of columns at a time."""
     n, n_rows, n_columns = stop - start, len(a.features), len(b.features)
     a_slots, a_next, b_slots, b_next = cursors[0], cursors[1], cursors[0, n_rows:], cursors[1, n_rows:]
-    _locate(a, start, a_slots, a_next)
-    _locate(b, start, b_slots, b_next)
+    locate(a, start, a_slots, a_next)
+    locate(b, start, b_slots, b_next)
     a_words, a_ones, b_ones = a.plane.words, a.ones, b.ones
     blank = len(panel) - WORDS  # the offset of a sample with no feature, which pads the lists
     store(panel, blank, zero())
     ends[0], octets[-1] = 0, 0
-    for first in range(start - start % _LINE, stop, block):
+    for first in range(start - start % LINE, stop, block):
         last = min(first + block, stop)
-        inside = masks[: (last - first + _LINE - 1) // _LINE * vector.WORDS]
-        for w in range(len(inside)):
-            word = (first >> 6) + w
-            inside[w] = range_mask(word, start, last) if start - 64 < 64 * word < last else np.uint64(0)
+        inside = masks[: (last - first + LINE - 1) // LINE * vector.WORDS]
+        mask_samples(inside, first, start, last)
         for i in range(n_rows):
             if a_slots[i] < 0:
-                end = _copy_samples(a.plane, a.features[i], a_next[i:], first, last, lists, ends[i])
+                end = copy_samples(a.plane, a.features[i], a_next[i:], first, last, lists, ends[i])
             else:
                 for w in range(0, len(inside), vector.WORDS):
                     prefetch(a_words, a_slots[min(i + 4, n_rows - 1)] * a_words.shape[1] + (first >> 6) + w)
                 # A row that is set in most samples lists the others, and is corrected at the end.
                 words = a_words[a_slots[i], first >> 6 :]
-                end = _list_samples(words, 2 * a_ones[i] > n, inside, lists, ends[i], octets)
+                end = list_samples(words, 2 * a_ones[i] > n, inside, lists, ends[i], octets)
             for k in range(3):
                 lists[end + k] = blank
             ends[i + 1] = (end + 3) & ~3
         for left in range(0, n_columns, LANES):
             width = min(LANES, n_columns - left)
-            _fill_panel(b.plane, b.features[left:], b_slots[left : left + width], b_next[left:], first, last, panel)
+            fill_panel(b.plane, b.features[left:], b_slots[left : left + width], b_next[left:], first, last, panel)
             for i in range(n_rows):
                 flipped = (2 * a_ones[i] > n) & (a_slots[i] >= 0)
                 digits = bit_length(n - a_ones[i] if flipped else np.int64(a_ones[i]))
@@ -146,14 +144,22 @@ def _count_tile(
 
 
 @step
-def _locate(side: Columns, start: int, slots: Array, cursors: Array) -> None:
+def mask_samples(masks: Array, first: int, start: int, stop: int) -> None:
+    """Set the samples ``start:stop`` in words that begin at sample ``first``."""
+    for w in range(len(masks)):
+        word = (first >> 6) + w
+        masks[w] = range_mask(word, start, stop) if start - 64 < 64 * word < stop else np.uint64(0)
+
+
+@step
+def locate(side: Columns, start: int, slots: Array, cursors: Array) -> None:
     """Fill in the features' slots, and where their lists reach the range of samples."""
     for k in range(len(side.features)):
         slots[k], cursors[k] = side.plane.slots[side.features[k]], first_from(side.plane, side.features[k], start)
 
 
 @step
-def _copy_samples(plane: Plane, feature: int, cursor: Array, first: int, last: int, lists: Array, end: int) -> int:
+def copy_samples(plane: Plane, feature: int, cursor: Array, first: int, last: int, lists: Array, end: int) -> int:
     """Append the panel offsets of a listed row's next samples. Give the new end."""
     at, stop, samples = cursor[0], plane.starts[feature + 1], plane.samples
     while at < stop and samples[np.uint64(at)] < last:
@@ -165,7 +171,7 @@ def _copy_samples(plane: Plane, feature: int, cursor: Array, first: int, last: i
 
 
 @routine
-def _fill_panel(
+def fill_panel(
     plane: Plane, features: Array, slots: Array, cursors: Array, first: int, last: int, panel: Array
 ) -> None:
     """Transpose the columns that are bits, and then set the samples of those that are lists."""
@@ -216,13 +222,13 @@ def _list_by_bytes(words: Array, flipped: bool, inside: Array, lists: Array, end
     return end
 
 
-_list_samples = _list_by_words if vector.CAN_COMPRESS else _list_by_bytes
+list_samples = _list_by_words if vector.CAN_COMPRESS else _list_by_bytes
 
 
 @routine
 def _transpose(words: Array, slots: Array, first: int, last: int, panel: Array) -> None:
     """Fill the panel by transposing squares of bits, three rounds at a time in registers."""
-    n_samples, stride, width = (last - first + _LINE - 1) // _LINE * _LINE, words.shape[1], len(slots)
+    n_samples, stride, width = (last - first + LINE - 1) // LINE * LINE, words.shape[1], len(slots)
     for byte in range(BYTES):
         for sample in range(0, n_samples, LANES):
             at, word = (sample + 8 * byte) * WORDS, (first + sample) >> 6
@@ -231,7 +237,7 @@ def _transpose(words: Array, slots: Array, first: int, last: int, panel: Array) 
                 store(panel, at + k * WORDS, load(words, slot * stride + word) if slot >= 0 else zero())
                 prefetch(words, slots[np.uint64(min(byte + k * BYTES + 1, width - 1))] * stride + word)
             _three_rounds(panel, at, 1, 2, 4)
-    for sample in range(0, n_samples, _LINE):
+    for sample in range(0, n_samples, LINE):
         for k in range(64):
             _three_rounds(panel, (sample + k // 8 * 64 + k % 8) * WORDS, 8, 16, 32)
         for k in range(64):

@@ -46,6 +46,10 @@ class NumbaBackend(Backend):
         flags, found = list_buffers(len(a.features), len(b.features), scratch)
         return found, walk.promising(a, b, screen, flags, found, scratch)
 
+    def gathers(self, n_columns: int) -> bool:
+        """Whether a tile this wide may use panels, for which ``workspace`` then allows."""
+        return self.kernel in (None, "gather") and n_columns >= _FEWEST_LANES
+
     def workspace(self, n_rows: int, n_columns: int, n_samples: int) -> int:
         size = gather.workspace(n_rows, n_columns, n_samples) if n_columns >= _FEWEST_LANES else 0
         if n_rows >= _FEWEST_LANES:

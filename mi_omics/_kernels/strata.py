@@ -1,7 +1,11 @@
-"""MI within strata, for binary features without missing values.
+"""One stratum's share of MI, for binary features without missing values.
 
-A row adds nothing in a stratum that lacks it, so only the others are counted: ``places[i, z]`` is the row of
-``counts`` for row ``i`` in stratum ``z``, or -1. The margins are ``a[z, i]`` and ``b[z, j]``.
+With ``T`` the information table, a stratum of ``n`` samples adds to a pair with margins ``a`` and ``b``
+
+    (T of the four cells) + (T[n] - T[a] - T[n - a]) - (T[b] + T[n - b]).
+
+That is 0 if ``a`` is 0, so callers skip the strata that lack a row. The sums are exact in any order, so the three ways
+in which ``add_row`` groups these terms give the same bits.
 """
 
 from typing import NamedTuple
@@ -11,101 +15,96 @@ import numpy as np
 from .._utils.arrays import Array
 from .jit import kernel, routine, step
 from .scores import cells, look_up, scaled_covariance
-from .screens import sift_scored_row
 from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes
 
 FEW = 16
-"""A row in fewer samples of a stratum shares none of them with most columns."""
-
-
-class Counts(NamedTuple):
-    """A tile's counts in some consecutive strata."""
-
-    counts: Array
-    places: Array
-    a: Array
-    b: Array
-    sizes: Array
+"""Rows in fewer samples of a stratum can share a base."""
+_SELDOM = 0.3  # the expected count of a pair below which correcting a base is quicker, as measured
+_LONGEST_HALF = 1024
 
 
 class Work(NamedTuple):
-    """The buffers for one group of strata.
+    """The buffers for some strata and some columns.
 
     Rows with the same few samples in a stratum share a *base*: their scores with the columns that they never meet.
-    Only the pairs that meet are then corrected. Base 0 has just the columns' own terms, for the other rows.
+    Base 0 has just the columns' own terms.
     """
 
     bases: Array
+    """``float64[stratum, FEW, column]``."""
     is_made: Array
+    """``bool[stratum, FEW]``."""
+    spreads: Array
+    """``int64[stratum, 3]``: the least, the greatest and the sum of the columns' margins."""
+    halves: Array
+    """``float64[2, count]``: ``T`` of the two cells that have the row's feature, and of the two that lack it."""
     flags: Array
+    """``uint8[column]``, padded to whole vectors."""
+
+    @classmethod
+    def around(cls, bases: Array) -> "Work":
+        n_strata, _, n_columns = bases.shape
+        is_made, spreads = np.empty((n_strata, FEW), bool), np.empty((n_strata, 3), np.int64)
+        return cls(bases, is_made, spreads, np.empty((2, _LONGEST_HALF)), np.empty(n_columns + 64, np.uint8))
 
 
 @kernel
-def add_strata(group: Counts, table: Array, work: Work, total: Array) -> None:
-    """Add the strata's shares of MI to every pair's total."""
-    for i in range(len(total)):
-        _add_row(group, i, table, work, total[i])
+def add_counted(
+    counts: Array, rows: Array, a: Array, b: Array, n: int, table: Array, work: Work, total: Array, covariance: Array
+) -> None:
+    """Add one stratum to a tile's sums. ``counts[k]`` and ``a[k]`` belong to the tile's row ``rows[k]``.
 
-
-@kernel
-def sift_strata(
-    group: Counts,
-    table: Array,
-    work: Work,
-    earlier: tuple[Array, Array],
-    noise: float,
-    cutoffs: tuple[Array, Array],
-    sign: int,
-    sums: Array,
-    found: Array,
-) -> int:
-    """List the pairs of the wanted sign that reach a cutoff, a row at a time, and give their number.
-
-    ``earlier`` has the totals of MI and of the covariance over the strata before these, or no rows if there are none.
+    ``covariance`` has no rows if it is not wanted.
     """
-    counts, places, a, b, sizes = group
-    n_found = 0
-    for i in range(len(places)):
-        for j in range(len(sums)):
-            sums[j] = earlier[0][i, j] if len(earlier[0]) else 0.0
-        _add_row(group, i, table, work, sums)
-        end = sift_scored_row(sums, i, noise, cutoffs[0][i], cutoffs[1], work.flags, found, n_found)
-        if not sign:
-            n_found = end
-            continue
-        columns, scores = found[1, n_found:end], found[2, n_found:end]
-        for k in range(len(columns)):  # the sums are free now, and hold these pairs' covariances
-            sums[k] = earlier[1][i, columns[k]] if len(earlier[1]) else 0.0
-        for z in range(len(sizes)):
-            if places[i, z] >= 0:
-                row, others, ones = counts[places[i, z]], b[z], a[z, i]
-                for k in range(len(columns)):
-                    at = np.uint64(columns[k])
-                    sums[k] += scaled_covariance(row[at], ones, others[at], sizes[z])
-        for k in range(len(columns)):
-            found[1, np.uint64(n_found)], found[2, np.uint64(n_found)] = columns[k], scores[k]
-            n_found += sign * sums[k] > 0
-    return n_found
+    begin_stratum(work, 0, b)
+    for k in range(len(rows)):
+        add_row(table, counts[k], np.int64(a[k]), b, n, work, 0, total[rows[k]])
+        if len(covariance):
+            add_covariances(counts[k], np.int64(a[k]), b, n, 1.0, covariance[rows[k]])
 
 
 @routine
-def _add_row(group: Counts, i: int, table: Array, work: Work, sums: Array) -> None:
-    """Add the strata's shares of MI to one row's sums."""
-    counts, places, a, b, sizes = group
-    for z in range(len(sizes)):
-        if places[i, z] >= 0:
-            ones, n, others, row = np.int64(a[z, i]), sizes[z], b[z], counts[places[i, z]]
-            level = ones if ones < FEW else 0
-            base = work.bases[z, level]
-            if not work.is_made[z, level]:
-                work.is_made[z, level] = True
-                _fill_base(table, level, others, n, base)
-            if level:
-                _add_to_base(table, row, ones, others, n, base, work.flags, sums)
-            else:
-                own = look_up(table, n) - look_up(table, ones) - look_up(table, n - ones)
-                for j in range(len(sums)):
-                    sums[j] += cells(table, np.int64(row[j]), ones, np.int64(others[j]), n) + (own + base[j])
+def begin_stratum(work: Work, z: int, b: Array) -> None:
+    """Make the buffers of stratum ``z`` ready for columns with the margins ``b``."""
+    least, most, entries = np.int64(b[0]), 0, 0
+    for j in range(len(b)):
+        other = np.int64(b[j])
+        least, most, entries = min(least, other), max(most, other), entries + other
+    work.spreads[z, 0], work.spreads[z, 1], work.spreads[z, 2] = least, most, entries
+    for level in range(FEW):
+        work.is_made[z, level] = False
+    for j in range(len(b), len(work.flags)):
+        work.flags[j] = 0
+
+
+@step
+def add_row(table: Array, counts: Array, a: int, b: Array, n: int, work: Work, z: int, sums: Array) -> None:
+    """Add the share of stratum ``z`` to a row's sums. ``counts``, ``b`` and ``sums`` go by column."""
+    width = len(b)
+    least, most, entries = work.spreads[z, 0], work.spreads[z, 1], work.spreads[z, 2]
+    level = a if (a < FEW) & (a * entries < _SELDOM * n * width) else 0
+    base = work.bases[z, level]
+    if not work.is_made[z, level]:
+        work.is_made[z, level] = True
+        _fill_base(table, level, b, n, base)
+    for j in range(width):
+        sums[j] += base[j]
+    if level:
+        _correct_base(table, counts, a, b, n, work.flags, sums)
+        return
+    own = look_up(table, n) - look_up(table, a) - look_up(table, n - a)
+    if most >= _LONGEST_HALF:
+        for j in range(width):
+            sums[j] += cells(table, np.int64(counts[j]), a, np.int64(b[j]), n) + own
+        return
+    # Tabulating both halves of the row's 2x2 tables spares two look-ups for each pair.
+    inside, outside = work.halves[0], work.halves[1]
+    for k in range(min(a, most) + 1):
+        inside[k] = table[k] + table[np.uint64(a - k)] + own
+    for k in range(max(least - a, 0), min(n - a, most) + 1):
+        outside[np.uint64(k)] = table[np.uint64(k)] + table[np.uint64(n - a - k)]
+    for j in range(width):
+        sums[j] += look_up(inside, counts[j]) + look_up(outside, b[j] - counts[j])
 
 
 @step
@@ -114,42 +113,31 @@ def _apart(table: Array, a: int, b: int, n: int) -> float:
     return look_up(table, a) + look_up(table, b) + look_up(table, max(n - a - b, 0))
 
 
-@step
-def _fill_base(table: Array, ones: int, others: Array, n: int, base: Array) -> None:
-    """The scores of a row with so many ones at a count of 0. Without ones, the columns' own terms."""
-    own = look_up(table, n) - look_up(table, ones) - look_up(table, n - ones)
-    for j in range(len(base)):
-        other = np.int64(others[j])
+@routine
+def _fill_base(table: Array, a: int, b: Array, n: int, base: Array) -> None:
+    """The scores of a row with ``a`` ones at a count of 0. Without ones, the columns' own terms."""
+    own = look_up(table, n) - look_up(table, a) - look_up(table, n - a)
+    for j in range(len(b)):
+        other = np.int64(b[j])
         theirs = -look_up(table, other) - look_up(table, n - other)
-        base[j] = _apart(table, ones, other, n) + (own + theirs) if ones else theirs
+        base[j] = _apart(table, a, other, n) + (own + theirs) if a else theirs
 
 
 @step
-def _add_to_base(
-    table: Array, row: Array, ones: int, others: Array, n: int, base: Array, flags: Array, sums: Array
-) -> None:
-    """Add a base, and correct it for the pairs that meet."""
-    width = len(sums)
-    for j in range(width):
-        sums[j] += base[j]
-    for j in range(width):
-        flags[j] = row[j]  # below FEW
-    for first in range(0, width, 64):
+def _correct_base(table: Array, counts: Array, a: int, b: Array, n: int, flags: Array, sums: Array) -> None:
+    """Replace the score at a count of 0 with the true one, for the pairs that meet."""
+    for j in range(len(b)):
+        flags[j] = counts[j]  # below FEW
+    for first in range(0, len(b), 64):
         meeting = nonzero_bytes(load(flags, first))
         while meeting:
             k, meeting = np.uint64(first + lowest_bit(meeting)), drop_lowest_bit(meeting)
-            other = np.int64(others[k])
-            sums[k] += cells(table, np.int64(row[k]), ones, other, n) - _apart(table, ones, other, n)
+            other = np.int64(b[k])
+            sums[k] += cells(table, np.int64(counts[k]), a, other, n) - _apart(table, a, other, n)
 
 
-@kernel
-def add_covariances(group: Counts, covariance: Array) -> None:
-    """Add the strata's shares of every pair's covariance."""
-    counts, places, a, b, sizes = group
-    for i in range(len(places)):
-        line = covariance[i]
-        for z in range(len(sizes)):
-            if places[i, z] >= 0:
-                row = counts[places[i, z]]
-                for j in range(len(line)):
-                    line[j] += scaled_covariance(np.int32(row[j]), np.int32(a[z, i]), np.int32(b[z, j]), sizes[z])
+@routine
+def add_covariances(counts: Array, a: int, b: Array, n: int, factor: float, sums: Array) -> None:
+    """Add a stratum's share of a row's covariances, times a ``factor`` of 1 or -1."""
+    for j in range(len(b)):
+        sums[j] += factor * scaled_covariance(np.int32(counts[j]), a, np.int32(b[j]), n)

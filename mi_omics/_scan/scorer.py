@@ -1,11 +1,12 @@
 """MI for one tile of feature pairs. It depends on neither the backend nor the shape of the tile."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._backends import small_strata
 from .._backends.base import Backend, Columns, DeviceBackend, Tables, list_buffers, padded_width
+from .._backends.native import NumbaBackend
 from .._kernels import scores as kernels
 from .._kernels import strata
 from .._kernels.screens import Screen, fill_screen, sift_scores
@@ -14,8 +15,8 @@ from .._stats.measures import pair_scores
 from .._utils.arrays import Array, Scratch
 from .._utils.threads import spans
 
-_STRATA_PER_ROW = 10
-"""A tile holds the counts of so many strata at once, on average over its rows."""
+_BYTES_FOR_STRATA = 32
+"""For each pair of a binary tile: 16 for the bases, and the rest for the margins and lists of a run of strata."""
 
 Cutoffs = tuple[Array, Array]
 """For a tile's rows and columns, the least MI that is still of interest to each feature."""
@@ -28,7 +29,7 @@ class Scorer(Margins):
         """The most that the buffers of ``score`` take, for each pair of a tile."""
         general = not self.is_plain or self.bits.has_missing
         stratified = self.bits.n_states == 2 and not self.is_plain
-        return 16 + general * (4 * self.bits.n_planes**2 + 24) + stratified * (4 * _STRATA_PER_ROW + 16)
+        return 16 + general * (4 * self.bits.n_planes**2 + 24) + stratified * _BYTES_FOR_STRATA
 
     def pair_costs(self) -> Array:
         """Roughly what one pair costs when each feature is its row: scoring it, and adding the row's samples."""
@@ -109,21 +110,19 @@ class Scorer(Margins):
             margins = a[0], b[0], self.entropy[rows], self.entropy[columns]
             kernels.score_all(counts[0, 0], *margins, self.table, self.noise, np.empty((2, len(columns))), out, left)
         else:
-            total = _zeros(scratch, "total", len(rows), len(columns), np.float64)
-            for group, work, _ in self._groups_of_strata(rows, columns, backend, scratch):
-                strata.add_strata(group, self.table, work, total)
-            kernels.finish_strata(total, None, None, self.bits.n_samples, self.noise, 0, 0, out, left)
+            self._binary_strata(rows, columns, 0, out, left, backend, scratch)
 
     def _sift(
         self, rows: Array, columns: Array, gaps: bool, cutoffs: Cutoffs, backend: Backend, scratch: Scratch
     ) -> Array:
-        if gaps or self.bits.n_states > 2:
+        if gaps or not self.is_plain:
             scores = scratch("scores", (len(rows), len(columns)), np.float32)
-            self._general(rows, columns, gaps, scores, 0, backend, scratch)
+            if gaps or self.bits.n_states > 2:
+                self._general(rows, columns, gaps, scores, 0, backend, scratch)
+            else:
+                self._binary_strata(rows, columns, self.sign, scores, 0, backend, scratch)
             flags, found = list_buffers(len(rows), len(columns), scratch)
             return found[:, : sift_scores(scores, *cutoffs, flags, found)]
-        if not self.is_plain:
-            return self._sift_strata(rows, columns, cutoffs, backend, scratch)
         a, b = (Columns(self.bits.stored[0], side, self.ones[0, 0, side]) for side in (rows, columns))
         screen = Screen(np.empty((3, len(rows)), np.float32), np.empty((3, len(columns)), np.float32))
         fill_screen(a.ones, b.ones, *cutoffs, self.bits.n_samples, self.noise, screen)
@@ -132,47 +131,36 @@ class Scorer(Margins):
         kernels.score_listed(found, n_found, *margins, self.table, self.noise, *cutoffs, self.sign)
         return found[:, :n_found]
 
-    def _sift_strata(self, rows: Array, columns: Array, cutoffs: Cutoffs, backend: Backend, scratch: Scratch) -> Array:
-        total = covariance = np.empty((0, 0))
-        for group, work, is_last in self._groups_of_strata(rows, columns, backend, scratch):
-            if is_last:
-                break
-            if not len(total):
-                total = _zeros(scratch, "total", len(rows), len(columns), np.float64)
-                covariance = _zeros(scratch, "covariance", len(rows) * abs(self.sign), len(columns), np.float64)
-            strata.add_strata(group, self.table, work, total)
-            if self.sign:
-                strata.add_covariances(group, covariance)
-        (_, found), sums = list_buffers(len(rows), len(columns), scratch), np.empty(len(columns))
-        wanted = self.noise, cutoffs, self.sign
-        return found[:, : strata.sift_strata(group, self.table, work, (total, covariance), *wanted, sums, found)]
+    def _binary_strata(
+        self, rows: Array, columns: Array, sign: int, out: Array, left: int, backend: Backend, scratch: Scratch
+    ) -> None:
+        """Score complete binary features: small strata in runs, and the others from the backend's counts."""
+        total = _zeros(scratch, "total", len(rows), len(columns), np.float64)
+        covariance = _zeros(scratch, "covariance", len(rows) * abs(sign), len(columns), np.float64)
+        takes_runs = isinstance(backend, NumbaBackend) and backend.gathers(len(columns))
+        plane, bounds, first = self.bits.stored[0], self.bounds.tolist(), 0
+        while first < len(bounds) - 1:
+            last = small_strata.end_of_run(bounds, first, len(rows)) if takes_runs else first
+            if last > first:
+                a, b = (Columns(plane, side, self.ones[0, first:last].take(side, axis=1)) for side in (rows, columns))
+                small_strata.add(a, b, self.bounds[first : last + 1], self.table, total, covariance, scratch)
+            else:
+                self._add_binary_stratum(rows, columns, first, total, covariance, backend, scratch)
+            first = max(last, first + 1)
+        signed = covariance if sign else None
+        kernels.finish_strata(total, None, signed, self.bits.n_samples, self.noise, 0, sign, out, left)
 
-    def _groups_of_strata(
-        self, rows: Array, columns: Array, backend: Backend, scratch: Scratch
-    ) -> Iterator[tuple[strata.Counts, strata.Work, bool]]:
-        """A binary tile's counts, for as many strata at a time as fit, and whether these are the last."""
-        plane, bounds, sizes = self.bits.stored[0], self.bounds.tolist(), np.diff(self.bounds)
-        a, b = self.ones[0].take(rows, axis=1), self.ones[0].take(columns, axis=1)
-        ends, first = [0, *np.cumsum(np.count_nonzero(a, axis=1)).tolist()], 0
-        counts = scratch("counts", (_STRATA_PER_ROW * len(rows), padded_width(len(columns))), np.uint32)
-        while first < len(sizes):
-            last = bisect_right(ends, ends[first] + len(counts)) - 1
-            last = min(last, first + max(len(rows) // 8, 1))  # which bounds the memory of the bases
-            places = np.full((len(rows), last - first), -1, np.int32)
-            for z in range(first, last):
-                present, at = a[z].nonzero()[0], slice(ends[z] - ends[first], ends[z + 1] - ends[first])
-                if len(present):
-                    places[present, z - first] = np.arange(at.start, at.stop)
-                    sides = Columns(plane, rows[present], a[z, present]), Columns(plane, columns, b[z])
-                    backend.count(*sides, slice(bounds[z], bounds[z + 1]), counts[at], scratch)
-            bases = scratch("bases", (last - first, strata.FEW, len(columns)), np.float64)
-            work = strata.Work(bases, np.zeros(bases.shape[:2], bool), np.zeros(counts.shape[1], np.uint8))
-            yield (
-                strata.Counts(counts, places, a[first:last], b[first:last], sizes[first:last]),
-                work,
-                last == len(sizes),
-            )
-            first = last
+    def _add_binary_stratum(
+        self, rows: Array, columns: Array, z: int, total: Array, covariance: Array, backend: Backend, scratch: Scratch
+    ) -> None:
+        """Count the rows that occur in one stratum, and add it to their sums."""
+        present = np.flatnonzero(self.ones[0, z, rows])
+        if not len(present):
+            return
+        counts, a, b = self._count(rows[present], columns, 1, z, backend, scratch)
+        work = strata.Work.around(scratch("bases", (1, strata.FEW, len(columns)), np.float64))
+        size = self.bounds[z + 1] - self.bounds[z]
+        strata.add_counted(counts[0, 0], present, a[0], b[0], size, self.table, work, total, covariance)
 
     def _general(
         self, rows: Array, columns: Array, gaps: bool, out: Array, left: int, backend: Backend, scratch: Scratch

@@ -8,9 +8,14 @@ import numpy as np
 
 from .._kernels.jit import kernel, step
 from .._kernels.planes import count_both, count_marked, list_of, mark, unmark
+from .._kernels.vector import WORDS, popcount, prefetch
 from .._matrix.bits import Bits
 from .._matrix.plane import Plane
 from .._utils.arrays import Array, read_only
+
+_LONG_STRATUM = 2048
+"""In strata of so many samples on average, counting each by itself is quicker than cutting a running count."""
+_FETCHED_WORDS = 64
 
 
 class Counted(NamedTuple):
@@ -49,6 +54,13 @@ class Margins:
         return read_only(self.ones.transpose(0, 2, 1))
 
     @cached_property
+    def entropy_within(self) -> Array:
+        """Each feature's entropy given the stratum, for complete binary data."""
+        entropy = np.zeros(self.bits.n_features)
+        _add_entropies(self.ones[0], self.bounds, self.table, entropy)
+        return read_only(entropy)
+
+    @cached_property
     def counted(self) -> tuple[Counted, ...]:
         return tuple(map(Counted, self.bits.stored, self.ones_by_feature))
 
@@ -75,39 +87,103 @@ def information_table(n_samples: int, n_states: int, n_strata: int) -> tuple[Arr
     return read_only(table), 0.75 * quantum * n_strata * (n_states + 1) ** 2
 
 
+@kernel
+def _add_entropies(ones: Array, bounds: Array, table: Array, entropy: Array) -> None:
+    """Add up the strata of ``ones[stratum, feature]``."""
+    for z in range(len(ones)):
+        size = bounds[z + 1] - bounds[z]
+        for feature in range(len(entropy)):
+            count = ones[z, feature]
+            entropy[feature] += table[size] - table[count] - table[np.uint64(size - count)]
+
+
+def shared_totals(a: Counted, source: Array, b: Counted, target: Array) -> Array:
+    """The samples that each pair shares in all strata together, as ``uint32[pair]``."""
+    return shared_counts(a, source, b, target, read_only(np.array([0, a.plane.n_samples], np.int64)))[:, 0]
+
+
 def shared_counts(a: Counted, source: Array, b: Counted, target: Array, bounds: Array) -> Array:
     """``uint32[pair, stratum]``. It is quickest if consecutive pairs have a feature in common."""
-    out = np.empty((len(source), len(bounds) - 1), np.uint32)
-    marks = np.zeros((2, a.plane.words.shape[1] * (a.plane.has_lists and b.plane.has_lists)), np.uint64)
+    n_strata, n_words = len(bounds) - 1, a.plane.words.shape[1]
+    out = np.empty((len(source), n_strata), np.uint32)
+    marks = np.zeros((2, n_words * (a.plane.has_lists and b.plane.has_lists)), np.uint64)
+    are_short = n_strata > 1 and a.plane.n_samples < _LONG_STRATUM * n_strata
+    running = np.empty(2 * (n_words + 1) * are_short, np.uint64)
     ends = (read_only(np.asarray(end, np.int64)) for end in (source, target))
-    _count_pairs(a, b, *ends, bounds, marks, out)
+    _count_pairs(a, b, *ends, bounds, marks, running, out)
     return out
 
 
 @kernel
-def _count_pairs(a: Counted, b: Counted, source: Array, target: Array, bounds: Array, marks: Array, out: Array) -> None:
-    """Of two lists, one is marked in a row of bits, where it stays for as long as it serves."""
+def _count_pairs(
+    a: Counted, b: Counted, source: Array, target: Array, bounds: Array, marks: Array, running: Array, out: Array
+) -> None:
+    """Of two lists, one is marked in a row of bits, where it stays for as long as it serves.
+
+    ``running`` has room for two numbers for each word of a feature, or is empty if the strata are long.
+    """
     marked_a = marked_b = -1
     for pair in range(len(out)):
         i, j, row = source[pair], target[pair], out[pair]
-        a_slot, b_slot, a_ones, b_ones = a.plane.slots[i], b.plane.slots[j], a.ones[i], b.ones[j]
+        a_slot, b_slot = a.plane.slots[i], b.plane.slots[j]
+        following = target[min(pair + 1, len(out) - 1)]
+        _fetch(b.plane, following)
         if not min(a.plane.sizes[i], b.plane.sizes[j]):
             for z in range(len(row)):
                 row[z] = 0
         elif a_slot >= 0 and b_slot >= 0:
-            a_bits, b_bits = a.plane.words[a_slot], b.plane.words[b_slot]
-            for z in range(len(row)):
-                row[z] = count_both(a_bits, b_bits, bounds[z], bounds[z + 1]) if min(a_ones[z], b_ones[z]) else 0
-        elif a_slot >= 0:
-            _probe(a.plane.words[a_slot], b.plane.samples[list_of(b.plane, j)], b_ones, row)
-        elif b_slot >= 0:
-            _probe(b.plane.words[b_slot], a.plane.samples[list_of(a.plane, i)], a_ones, row)
-        elif marked_a != i and (marked_b == j or (pair + 1 < len(out) and target[pair + 1] == j)):
-            marked_b = _hold(marks[1], b.plane, marked_b, j)
-            _probe(marks[1], a.plane.samples[list_of(a.plane, i)], a_ones, row)
+            _intersect(a.plane.words[a_slot], b.plane.words[b_slot], bounds, running, row)
         else:
-            marked_a = _hold(marks[0], a.plane, marked_a, i)
-            _probe(marks[0], b.plane.samples[list_of(b.plane, j)], b_ones, row)
+            if a_slot >= 0:
+                words, probes_a = a.plane.words[a_slot], False
+            elif b_slot >= 0:
+                words, probes_a = b.plane.words[b_slot], True
+            elif marked_a != i and (marked_b == j or (pair + 1 < len(out) and following == j)):
+                marked_b = _hold(marks[1], b.plane, marked_b, j)
+                words, probes_a = marks[1], True
+            else:
+                marked_a = _hold(marks[0], a.plane, marked_a, i)
+                words, probes_a = marks[0], False
+            samples = a.plane.samples[list_of(a.plane, i)] if probes_a else b.plane.samples[list_of(b.plane, j)]
+            _probe(words, samples, a.ones[i] if probes_a else b.ones[j], running, row)
+
+
+@step
+def _fetch(plane: Plane, feature: int) -> None:
+    """Start to bring the beginning of a feature into the cache. The CPU then follows by itself."""
+    slot = plane.slots[feature]
+    for word in range(0, min(plane.words.shape[1], _FETCHED_WORDS) * (slot >= 0), WORDS):
+        prefetch(plane.words, slot * plane.words.shape[1] + word)
+    prefetch(plane.samples, plane.starts[feature])
+
+
+@step
+def _intersect(a: Array, b: Array, bounds: Array, running: Array, out: Array) -> None:
+    """Count, in each stratum, the samples that are set in the words of both features.
+
+    A loop for each short stratum would be mispredicted. So one loop keeps a running count, which is cut at the bounds.
+    """
+    if not len(running):
+        for z in range(len(out)):
+            out[z] = count_both(a, b, bounds[z], bounds[z + 1]) if bounds[z + 1] > bounds[z] else 0
+        return
+    both, before, total = running[: len(a) + 1], running[len(a) + 1 :], 0
+    for w in range(len(a)):
+        word = a[w] & b[w]
+        both[w], before[w] = word, total
+        total += popcount(word)
+    before[len(a)] = total
+    previous = _count_before(both, before, bounds[0])
+    for z in range(len(out)):
+        total = _count_before(both, before, bounds[z + 1])
+        out[z], previous = total - previous, total
+
+
+@step
+def _count_before(words: Array, before: Array, sample: int) -> int:
+    """The set samples below this one, given those ``before`` each word."""
+    w, below = np.uint64(sample >> 6), (np.uint64(1) << np.uint64(sample & 63)) - np.uint64(1)
+    return np.int64(before[w]) + popcount(words[w] & below)
 
 
 @step
@@ -121,9 +197,21 @@ def _hold(marks: Array, plane: Plane, held: int, feature: int) -> int:
 
 
 @step
-def _probe(words: Array, samples: Array, ones: Array, out: Array) -> None:
-    """Count, in each stratum, the listed samples that are set in the words."""
+def _probe(words: Array, samples: Array, ones: Array, running: Array, out: Array) -> None:
+    """Count, in each stratum, the listed samples that are set in the words. ``ones`` cuts the list into strata."""
     first = 0
+    if len(samples) >= len(running):
+        for z in range(len(out)):
+            length = np.int64(ones[z]) if len(out) > 1 else len(samples)
+            out[z] = count_marked(words, samples, first, length)
+            first += length
+        return
+    running[0] = total = 0
+    for k in range(len(samples)):
+        total += count_marked(words, samples, k, 1)
+        running[k + 1] = total
+    previous = np.uint64(0)
     for z in range(len(out)):
-        out[z] = count_marked(words, samples, first, np.int64(ones[z]))
-        first += int(np.int64(ones[z]))
+        first += np.int64(ones[z])
+        reached = running[np.uint64(first)]
+        out[z], previous = reached - previous, reached

@@ -3,11 +3,14 @@
 import numpy as np
 
 from .._kernels.jit import kernel, step
+from .._kernels.scores import cells as four_cells
+from .._kernels.scores import scaled_covariance
+from .._kernels.vector import prefetch
 from .._utils.arrays import Array, read_only
 from .._utils.threads import spans
 from .margins import Margins
 
-_CELLS_AT_ONCE = 1 << 16
+_CELLS_AT_ONCE = 1 << 18
 SHARED, N, COVARIANCE, ENTROPIES, VARIANCES, SUMS, PRODUCTS, EXPECTED = 0, 1, 2, 3, 5, 7, 9, 10
 ALIKE, UNLIKE = 11, 12
 """Columns of a pair's sums over strata. The three that are plural have one for each feature."""
@@ -48,13 +51,89 @@ def pair_scores(margins: Margins, source: Array, target: Array) -> Array:
 
 
 def pair_sums(margins: Margins, source: Array, target: Array, *, in_full: bool) -> Array:
+    """``float64[column, pair]``. Unless ``in_full``, only those columns are right that a score needs."""
     n_planes, sums = margins.bits.n_planes, np.zeros((len(source), UNLIKE + 1))
-    counts = margins.ones_by_feature, read_only(margins.has_gaps), margins.bounds
+    ones, bounds, table = margins.ones_by_feature, margins.bounds, margins.table
     states, cells = tuple(range(margins.bits.n_states)), np.empty((n_planes + 1, n_planes + 1), np.int64)
-    for span in spans(0, len(source), max(_CELLS_AT_ONCE // (n_planes**2 * len(margins.bounds)), 64)):
+    sizes = np.diff(bounds).astype(np.int32)
+    for span in spans(0, len(source), max(_CELLS_AT_ONCE // (n_planes**2 * len(bounds)), 64)):
         ends = read_only(source[span].astype(np.int64)), read_only(target[span].astype(np.int64))
-        _sum_tables(margins.shared(*ends), states, *ends, *counts, margins.table, in_full, cells, sums[span])
+        shared = margins.shared(*ends)
+        if n_planes > 1:
+            gaps = read_only(margins.has_gaps)
+            _sum_tables(shared, states, *ends, ones, gaps, bounds, table, in_full, cells, sums[span])
+            continue
+        _sum_binary_information(shared[0], *ends, ones[0], sizes, table, margins.entropy_within, sums[span])
+        if in_full or margins.sign:
+            _sum_binary_moments(shared[0], *ends, ones[0], sizes, in_full, np.empty((6, len(sizes))), sums[span])
     return sums.T
+
+
+@kernel
+def _sum_binary_information(
+    shared: Array, source: Array, target: Array, ones: Array, sizes: Array, table: Array, entropy: Array, sums: Array
+) -> None:
+    """MI of complete binary features, from ``shared[pair, stratum]`` and ``ones[feature, stratum]``.
+
+    It is H(a | z) + H(b | z) - H(a, b | z), and only the last of those depends on the pair.
+    """
+    n, of_strata = 0, 0.0
+    for size in sizes:
+        n, of_strata = n + size, of_strata + table[size]
+    for pair in range(len(source)):
+        i, j, out = source[pair], target[pair], sums[pair]
+        both, a, b, joint = shared[pair], ones[i], ones[j], 0.0
+        following = target[min(pair + 1, len(source) - 1)] * len(sizes)
+        for z in range(0, min(len(sizes), 128), 16):
+            prefetch(ones, following + z)
+        for z in range(len(sizes)):
+            joint += four_cells(table, np.int64(both[z]), np.int64(a[z]), np.int64(b[z]), np.int64(sizes[z]))
+        out[SHARED] = (joint - of_strata) + (entropy[i] + entropy[j])
+        out[N], out[ENTROPIES], out[ENTROPIES + 1] = n, entropy[i], entropy[j]
+
+
+@kernel
+def _sum_binary_moments(
+    shared: Array, source: Array, target: Array, ones: Array, sizes: Array, in_full: bool, terms: Array, sums: Array
+) -> None:
+    """The covariance of complete binary features, and if ``in_full`` the other columns, as ``_add_table`` has them.
+
+    The divisions go into ``terms[6, stratum]``, which vectorises. Those round, so they are added in the strata's order.
+    """
+    for pair in range(len(source)):
+        both, a, b, out = shared[pair], ones[source[pair]], ones[target[pair]], sums[pair]
+        for z in range(len(sizes)):
+            terms[0, z] = scaled_covariance(np.int32(both[z]), np.int32(a[z]), np.int32(b[z]), sizes[z])
+        out[COVARIANCE] = _sum_in_order(terms[0])
+        if not in_full:
+            continue
+        a_sum = b_sum = products = 0
+        for z in range(len(sizes)):
+            a_sum, b_sum, products = a_sum + a[z], b_sum + b[z], products + both[z]
+        out[SUMS], out[SUMS + 1], out[PRODUCTS] = a_sum, b_sum, products
+        for z in range(len(sizes)):
+            n11, x, y = np.float64(np.int32(both[z])), np.float64(np.int32(a[z])), np.float64(np.int32(b[z]))
+            n = np.float64(sizes[z])
+            size = max(n, 1.0)
+            terms[1, z] = (x * size - x * x) / size
+            terms[2, z] = (y * size - y * y) / size
+            terms[3, z] = x * y / size
+            terms[4, z] = n11 * (n - x - y + n11) / size
+            terms[5, z] = (x - n11) * (y - n11) / size
+        a_variance = b_variance = expected = alike = unlike = 0.0
+        for z in range(len(sizes)):
+            a_variance, b_variance = a_variance + terms[1, z], b_variance + terms[2, z]
+            expected, alike, unlike = expected + terms[3, z], alike + terms[4, z], unlike + terms[5, z]
+        out[VARIANCES], out[VARIANCES + 1] = a_variance, b_variance
+        out[EXPECTED], out[ALIKE], out[UNLIKE] = expected, alike, unlike
+
+
+@step
+def _sum_in_order(terms: Array) -> float:
+    total = 0.0
+    for term in terms:
+        total += term
+    return total
 
 
 @kernel
@@ -72,7 +151,7 @@ def _sum_tables(
     sums: Array,
 ) -> None:
     """Add up each pair's strata. Unless ``in_full``, skip those that add nothing to MI and the covariance."""
-    n_planes = 1 if len(shared) == 1 else len(ones)  # known when compiling, for binary data
+    n_planes = len(ones)
     for pair in range(len(source)):
         i, j, out = np.uint64(source[pair]), np.uint64(target[pair]), sums[pair]
         may_skip, skipped = not (in_full or has_gaps[i] or has_gaps[j]), 0
