@@ -20,7 +20,7 @@ from .._utils.arrays import Array, Scratch, round_up
 from . import gather
 from .base import Columns
 
-_MOST_SAMPLES = 4096  # a panel of these leaves room in the L2 cache for the bases
+_MOST_SAMPLES = 4096  # a panel of these leaves room in the L2 cache for the memos
 _MOST_STRATA = 64
 _DIGITS = round_up(_MOST_SAMPLES.bit_length(), 4)
 
@@ -56,7 +56,7 @@ class _Buffers(NamedTuple):
 def end_of_run(bounds: list[int], first: int, n_rows: int) -> int:
     """The end of the longest run of strata from ``first``. It is ``first`` if that stratum is too large."""
     fitting = bisect_right(bounds, bounds[first] - bounds[first] % gather.LINE + _MOST_SAMPLES) - 1
-    n_strata = min(max(n_rows // 8, 1), _MOST_STRATA)  # so that the bases take at most 16 bytes for a pair
+    n_strata = min(max(n_rows // 8, 1), _MOST_STRATA)  # so that their margins and codes take a few bytes a pair
     return min(fitting, first + n_strata)
 
 
@@ -86,8 +86,8 @@ def add(a: Columns, b: Columns, bounds: Array, table: Array, total: Array, covar
         ((2, n_columns), np.int64),
     )
     arrays = scratch.several("gather", visits + buffers)
-    work = strata.Work.around(scratch("bases", (n_strata, strata.FEW, min(n_columns, LANES)), np.float64))
-    spaces = _Visits(*arrays[: len(visits)]), _Buffers(*arrays[len(visits) :]), work
+    memos = strata.make_memos(n_strata, min(n_columns, LANES), total.size, scratch)
+    spaces = _Visits(*arrays[: len(visits)]), _Buffers(*arrays[len(visits) :]), memos
     _add_run(a, b, bounds, table, gather.OFFSETS, *spaces, total, covariance)
 
 
@@ -100,7 +100,7 @@ def _add_run(
     offsets: Array,
     visits: _Visits,
     buffers: _Buffers,
-    work: strata.Work,
+    memos: strata.Memos,
     total: Array,
     covariance: Array,
 ) -> None:
@@ -115,9 +115,9 @@ def _add_run(
         right = min(left + LANES, len(b.features))
         gather.fill_panel(b.plane, b.features[left:], slots[left:right], cursors[left:], first, stop, panel)
         for z in range(len(bounds) - 1):
-            strata.begin_stratum(work, z, b.ones[z][left:right])
+            strata.begin_stratum(memos, z, b.ones[z][left:right])
         for i in range(len(a.features)):
-            at, sums = visits.starts[i], total[i][left:right]
+            at, sums, n_waiting = visits.starts[i], total[i][left:right], 0
             for j in range(left, right, 8):
                 prefetch(total, (i + 1) * total.shape[1] + j)
             for visit in range(visits.lengths[i]):
@@ -126,11 +126,12 @@ def _add_run(
                 add_registers(panel, visits.lists[at:end], counter, digits, True, carries, offsets)
                 read_counters(counter, digits, counts, right - left)
                 others, n = b.ones[z][left:right], bounds[z + 1] - bounds[z]
-                strata.add_row(table, counts, ones, others, n, work, z, sums)
+                n_waiting = strata.add_row(table, counts, ones, others, n, memos, z, n_waiting, sums)
                 if len(covariance):
                     factor = -1.0 if visits.is_flipped[i] else 1.0
                     strata.add_covariances(counts, ones, others, n, factor, covariance[i][left:right])
                 at = end
+            strata.add_waiting(memos, n_waiting, sums)
 
 
 @routine

@@ -4,136 +4,158 @@ With ``T`` the information table, a stratum of ``n`` samples adds to a pair with
 
     (T of the four cells) + (T[n] - T[a] - T[n - a]) - (T[b] + T[n - b]).
 
-That is 0 if ``a`` is 0, so callers skip the strata that lack a row. The sums are exact in any order, so the three ways
-in which ``add_row`` groups these terms give the same bits.
+That is 0 if ``a`` is 0, so callers skip the strata that lack a row. Many pairs of a tile have the same margins and
+count, so each share is worked out once, in a *memo* for the rows with the same ``a``, and a pair takes one look-up.
+The sums are exact in any order, so this changes no bit.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import Array
+from .._utils.arrays import Array, Scratch
 from .jit import kernel, routine, step
 from .scores import cells, look_up, scaled_covariance
-from .vector import drop_lowest_bit, load, lowest_bit, nonzero_bytes
 
-FEW = 16
-"""Rows in fewer samples of a stratum can share a base."""
-_SELDOM = 0.3  # the expected count of a pair below which correcting a base is quicker, as measured
-_LONGEST_HALF = 1024
+_FEW = 64  # rows in more samples of a stratum have too many different tables to repay a memo
+_MOST_SHARES = 1 << 20
+_AT_ONCE = 4  # strata whose shares are added in one pass over a row's sums
 
 
-class Work(NamedTuple):
-    """The buffers for some strata and some columns.
+class Memos(NamedTuple):
+    """The memos of some strata, for some columns.
 
-    Rows with the same few samples in a stratum share a *base*: their scores with the columns that they never meet.
-    Base 0 has just the columns' own terms.
+    A memo is ``[count, b]``, over the range of the columns' margins and as far as the counts have gone.
     """
 
-    bases: Array
-    """``float64[stratum, FEW, column]``."""
-    is_made: Array
-    """``bool[stratum, FEW]``."""
-    spreads: Array
-    """``int64[stratum, 3]``: the least, the greatest and the sum of the columns' margins."""
-    halves: Array
-    """``float64[2, count]``: ``T`` of the two cells that have the row's feature, and of the two that lack it."""
-    flags: Array
-    """``uint8[column]``, padded to whole vectors."""
+    shares: Array
+    """``float64``: the room for all memos."""
+    used: Array
+    """``int64[1]``: how much of that is taken."""
+    starts: Array
+    """``int32[stratum, a]``: where each memo is in ``shares``."""
+    n_counts: Array
+    """``int32[stratum, a]``: the number of counts that it has."""
+    ranges: Array
+    """``uint32[stratum, 2]``: the least margin of the columns, and the length of their range."""
+    waiting: Array
+    """``uint32[_AT_ONCE, column]``: what is yet to be added to a row, as places in a memo."""
+    waiting_starts: Array
+    """``int64[_AT_ONCE]``: where those memos are."""
 
-    @classmethod
-    def around(cls, bases: Array) -> "Work":
-        n_strata, _, n_columns = bases.shape
-        is_made, spreads = np.empty((n_strata, FEW), bool), np.empty((n_strata, 3), np.int64)
-        return cls(bases, is_made, spreads, np.empty((2, _LONGEST_HALF)), np.empty(n_columns + 64, np.uint8))
+
+def make_memos(n_strata: int, n_columns: int, n_pairs: int, scratch: Scratch) -> Memos:
+    """The shares take at most 16 bytes for each of a tile's ``n_pairs``."""
+    kinds = (
+        ((min(2 * n_pairs, _MOST_SHARES),), np.float64),
+        ((1,), np.int64),
+        ((n_strata, _FEW), np.int32),
+        ((n_strata, _FEW), np.int32),
+        ((n_strata, 2), np.uint32),
+        ((_AT_ONCE, n_columns), np.uint32),
+        ((_AT_ONCE,), np.int64),
+    )
+    return Memos(*scratch.several("memos", kinds))
 
 
 @kernel
 def add_counted(
-    counts: Array, rows: Array, a: Array, b: Array, n: int, table: Array, work: Work, total: Array, covariance: Array
+    counts: Array, rows: Array, a: Array, b: Array, n: int, table: Array, memos: Memos, total: Array, covariance: Array
 ) -> None:
     """Add one stratum to a tile's sums. ``counts[k]`` and ``a[k]`` belong to the tile's row ``rows[k]``.
 
     ``covariance`` has no rows if it is not wanted.
     """
-    begin_stratum(work, 0, b)
+    begin_stratum(memos, 0, b)
     for k in range(len(rows)):
-        add_row(table, counts[k], np.int64(a[k]), b, n, work, 0, total[rows[k]])
+        n_waiting = add_row(table, counts[k], np.int64(a[k]), b, n, memos, 0, 0, total[rows[k]])
+        add_waiting(memos, n_waiting, total[rows[k]])
         if len(covariance):
             add_covariances(counts[k], np.int64(a[k]), b, n, 1.0, covariance[rows[k]])
 
 
 @routine
-def begin_stratum(work: Work, z: int, b: Array) -> None:
-    """Make the buffers of stratum ``z`` ready for columns with the margins ``b``."""
-    least, most, entries = np.int64(b[0]), 0, 0
+def begin_stratum(memos: Memos, z: int, b: Array) -> None:
+    """Empty the memos of stratum ``z``, for columns with the margins ``b``. Stratum 0 frees the room of all."""
+    if z == 0:
+        memos.used[0] = 0
+    for a in range(_FEW):
+        memos.n_counts[z, a] = 0
+    least = most = b[0]
     for j in range(len(b)):
-        other = np.int64(b[j])
-        least, most, entries = min(least, other), max(most, other), entries + other
-    work.spreads[z, 0], work.spreads[z, 1], work.spreads[z, 2] = least, most, entries
-    for level in range(FEW):
-        work.is_made[z, level] = False
-    for j in range(len(b), len(work.flags)):
-        work.flags[j] = 0
+        least, most = min(least, b[j]), max(most, b[j])
+    memos.ranges[z, 0], memos.ranges[z, 1] = least, np.int64(most - least) + 1
 
 
 @step
-def add_row(table: Array, counts: Array, a: int, b: Array, n: int, work: Work, z: int, sums: Array) -> None:
-    """Add the share of stratum ``z`` to a row's sums. ``counts``, ``b`` and ``sums`` go by column."""
-    width = len(b)
-    least, most, entries = work.spreads[z, 0], work.spreads[z, 1], work.spreads[z, 2]
-    level = a if (a < FEW) & (a * entries < _SELDOM * n * width) else 0
-    base = work.bases[z, level]
-    if not work.is_made[z, level]:
-        work.is_made[z, level] = True
-        _fill_base(table, level, b, n, base)
-    for j in range(width):
-        sums[j] += base[j]
-    if level:
-        _correct_base(table, counts, a, b, n, work.flags, sums)
-        return
-    own = look_up(table, n) - look_up(table, a) - look_up(table, n - a)
-    if most >= _LONGEST_HALF:
-        for j in range(width):
-            sums[j] += cells(table, np.int64(counts[j]), a, np.int64(b[j]), n) + own
-        return
-    # Tabulating both halves of the row's 2x2 tables spares two look-ups for each pair.
-    inside, outside = work.halves[0], work.halves[1]
-    for k in range(min(a, most) + 1):
-        inside[k] = table[k] + table[np.uint64(a - k)] + own
-    for k in range(max(least - a, 0), min(n - a, most) + 1):
-        outside[np.uint64(k)] = table[np.uint64(k)] + table[np.uint64(n - a - k)]
-    for j in range(width):
-        sums[j] += look_up(inside, counts[j]) + look_up(outside, b[j] - counts[j])
+def add_row(
+    table: Array, counts: Array, a: int, b: Array, n: int, memos: Memos, z: int, n_waiting: int, sums: Array
+) -> int:
+    """Add the share of stratum ``z`` to a row's sums, or let it wait for others. Give the number that wait.
+
+    ``counts``, ``b`` and ``sums`` go by column. A row ends with ``add_waiting``.
+    """
+    least, length = memos.ranges[z, 0], memos.ranges[z, 1]
+    places, highest = memos.waiting[n_waiting], np.uint32(0)
+    for j in range(len(b)):
+        places[j] = counts[j] * length + (b[j] - least)
+        highest = max(highest, counts[j])
+    if a >= _FEW or (highest >= memos.n_counts[z, a] and not _make_memo(table, a, n, highest, memos, z)):
+        _add_directly(table, counts, a, b, n, sums)
+        return n_waiting
+    memos.waiting_starts[n_waiting] = memos.starts[z, a]
+    if n_waiting + 1 < _AT_ONCE:
+        return n_waiting + 1
+    add_waiting(memos, _AT_ONCE, sums)
+    return 0
 
 
 @step
-def _apart(table: Array, a: int, b: int, n: int) -> float:
-    """``cells`` at a count of 0. Where that is impossible any value serves, as it is always corrected."""
-    return look_up(table, a) + look_up(table, b) + look_up(table, max(n - a - b, 0))
+def add_waiting(memos: Memos, n_waiting: int, sums: Array) -> None:
+    """Add the shares that wait to a row's sums."""
+    shares, places, starts = memos.shares, memos.waiting, memos.waiting_starts
+    if n_waiting == _AT_ONCE:
+        p, q, r, s = shares[starts[0] :], shares[starts[1] :], shares[starts[2] :], shares[starts[3] :]
+        for j in range(len(sums)):
+            sums[j] += (p[places[0, j]] + q[places[1, j]]) + (r[places[2, j]] + s[places[3, j]])
+        return
+    for k in range(n_waiting):
+        memo = shares[starts[k] :]
+        for j in range(len(sums)):
+            sums[j] += memo[places[k, j]]
+
+
+@step
+def _margin_terms(table: Array, ones: int, n: int) -> float:
+    return look_up(table, ones) + look_up(table, n - ones)
 
 
 @routine
-def _fill_base(table: Array, a: int, b: Array, n: int, base: Array) -> None:
-    """The scores of a row with ``a`` ones at a count of 0. Without ones, the columns' own terms."""
-    own = look_up(table, n) - look_up(table, a) - look_up(table, n - a)
+def _add_directly(table: Array, counts: Array, a: int, b: Array, n: int, sums: Array) -> None:
+    own = look_up(table, n) - _margin_terms(table, a, n)
     for j in range(len(b)):
         other = np.int64(b[j])
-        theirs = -look_up(table, other) - look_up(table, n - other)
-        base[j] = _apart(table, a, other, n) + (own + theirs) if a else theirs
+        sums[j] += cells(table, np.int64(counts[j]), a, other, n) + (own - _margin_terms(table, other, n))
 
 
-@step
-def _correct_base(table: Array, counts: Array, a: int, b: Array, n: int, flags: Array, sums: Array) -> None:
-    """Replace the score at a count of 0 with the true one, for the pairs that meet."""
-    for j in range(len(b)):
-        flags[j] = counts[j]  # below FEW
-    for first in range(0, len(b), 64):
-        meeting = nonzero_bytes(load(flags, first))
-        while meeting:
-            k, meeting = np.uint64(first + lowest_bit(meeting)), drop_lowest_bit(meeting)
-            other = np.int64(b[k])
-            sums[k] += cells(table, np.int64(counts[k]), a, other, n) - _apart(table, a, other, n)
+@routine
+def _make_memo(table: Array, a: int, n: int, highest: int, memos: Memos, z: int) -> bool:
+    """Make the memo of ``a`` in stratum ``z``, for counts up to the ``highest``, and say whether there was room."""
+    least, length, start = np.int64(memos.ranges[z, 0]), np.int64(memos.ranges[z, 1]), memos.used[0]
+    n_counts = min(np.int64(highest) * 5 // 4 + 2, a) + 1  # some to spare, so that it is seldom made again
+    if start + n_counts * length > len(memos.shares):
+        return False
+    memos.starts[z, a], memos.n_counts[z, a], memos.used[0] = start, n_counts, start + n_counts * length
+    own = look_up(table, n) - _margin_terms(table, a, n)
+    for count in range(n_counts):
+        # No cell is negative, so other margins never occur with this count.
+        low, high = max(least, count), min(least + length, n - a + count + 1)
+        line, inside = memos.shares[start + count * length + low - least :], own + _margin_terms(table, count, a)
+        for k in range(high - low):
+            b = low + k
+            outside = table[np.uint64(b - count)] + table[np.uint64(n - a + count - b)]
+            line[k] = inside + (outside - (table[np.uint64(b)] + table[np.uint64(n - b)]))
+    return True
 
 
 @routine

@@ -16,7 +16,7 @@ from .._utils.arrays import Array, Scratch
 from .._utils.threads import spans
 
 _BYTES_FOR_STRATA = 32
-"""For each pair of a binary tile: 16 for the bases, and the rest for the margins and lists of a run of strata."""
+"""For each pair of a binary tile: 16 for the memos, and the rest for the margins and lists of a run of strata."""
 
 Cutoffs = tuple[Array, Array]
 """For a tile's rows and columns, the least MI that is still of interest to each feature."""
@@ -158,9 +158,9 @@ class Scorer(Margins):
         if not len(present):
             return
         counts, a, b = self._count(rows[present], columns, 1, z, backend, scratch)
-        work = strata.Work.around(scratch("bases", (1, strata.FEW, len(columns)), np.float64))
+        memos = strata.make_memos(1, len(columns), total.size, scratch)
         size = self.bounds[z + 1] - self.bounds[z]
-        strata.add_counted(counts[0, 0], present, a[0], b[0], size, self.table, work, total, covariance)
+        strata.add_counted(counts[0, 0], present, a[0], b[0], size, self.table, memos, total, covariance)
 
     def _general(
         self, rows: Array, columns: Array, gaps: bool, out: Array, left: int, backend: Backend, scratch: Scratch
