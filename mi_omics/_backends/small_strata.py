@@ -56,8 +56,9 @@ class _Buffers(NamedTuple):
 def end_of_run(bounds: list[int], first: int, n_rows: int) -> int:
     """The end of the longest run of strata from ``first``. It is ``first`` if that stratum is too large."""
     fitting = bisect_right(bounds, bounds[first] - bounds[first] % gather.LINE + _MOST_SAMPLES) - 1
-    n_strata = min(max(n_rows // 8, 1), _MOST_STRATA)  # so that their margins and codes take a few bytes a pair
-    return min(fitting, first + n_strata)
+    n_strata = min(max(n_rows // 8, 1), _MOST_STRATA)  # so that their margins and lists take a few bytes a pair
+    n_strata = min(n_strata, fitting - first)
+    return first + (n_strata - n_strata % strata.AT_ONCE or n_strata)
 
 
 def add(a: Columns, b: Columns, bounds: Array, table: Array, total: Array, covariance: Array, scratch: Scratch) -> None:

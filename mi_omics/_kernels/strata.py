@@ -17,9 +17,9 @@ from .._utils.arrays import Array, Scratch
 from .jit import kernel, routine, step
 from .scores import cells, look_up, scaled_covariance
 
-_FEW = 64  # rows in more samples of a stratum have too many different tables to repay a memo
+_FEW = 96  # rows in more samples of a stratum have too many different tables to repay a memo
 _MOST_SHARES = 1 << 20
-_AT_ONCE = 4  # strata whose shares are added in one pass over a row's sums
+AT_ONCE = 4  # strata whose shares are added in one pass over a row's sums
 
 
 class Memos(NamedTuple):
@@ -39,9 +39,9 @@ class Memos(NamedTuple):
     ranges: Array
     """``uint32[stratum, 2]``: the least margin of the columns, and the length of their range."""
     waiting: Array
-    """``uint32[_AT_ONCE, column]``: what is yet to be added to a row, as places in a memo."""
+    """``uint32[AT_ONCE, column]``: what is yet to be added to a row, as places in a memo."""
     waiting_starts: Array
-    """``int64[_AT_ONCE]``: where those memos are."""
+    """``int64[AT_ONCE]``: where those memos are."""
 
 
 def make_memos(n_strata: int, n_columns: int, n_pairs: int, scratch: Scratch) -> Memos:
@@ -52,8 +52,8 @@ def make_memos(n_strata: int, n_columns: int, n_pairs: int, scratch: Scratch) ->
         ((n_strata, _FEW), np.int32),
         ((n_strata, _FEW), np.int32),
         ((n_strata, 2), np.uint32),
-        ((_AT_ONCE, n_columns), np.uint32),
-        ((_AT_ONCE,), np.int64),
+        ((AT_ONCE, n_columns), np.uint32),
+        ((AT_ONCE,), np.int64),
     )
     return Memos(*scratch.several("memos", kinds))
 
@@ -104,9 +104,9 @@ def add_row(
         _add_directly(table, counts, a, b, n, sums)
         return n_waiting
     memos.waiting_starts[n_waiting] = memos.starts[z, a]
-    if n_waiting + 1 < _AT_ONCE:
+    if n_waiting + 1 < AT_ONCE:
         return n_waiting + 1
-    add_waiting(memos, _AT_ONCE, sums)
+    add_waiting(memos, AT_ONCE, sums)
     return 0
 
 
@@ -114,15 +114,19 @@ def add_row(
 def add_waiting(memos: Memos, n_waiting: int, sums: Array) -> None:
     """Add the shares that wait to a row's sums."""
     shares, places, starts = memos.shares, memos.waiting, memos.waiting_starts
-    if n_waiting == _AT_ONCE:
+    if n_waiting == AT_ONCE:
         p, q, r, s = shares[starts[0] :], shares[starts[1] :], shares[starts[2] :], shares[starts[3] :]
         for j in range(len(sums)):
             sums[j] += (p[places[0, j]] + q[places[1, j]]) + (r[places[2, j]] + s[places[3, j]])
         return
-    for k in range(n_waiting):
-        memo = shares[starts[k] :]
+    if n_waiting >= 2:
+        p, q = shares[starts[0] :], shares[starts[1] :]
         for j in range(len(sums)):
-            sums[j] += memo[places[k, j]]
+            sums[j] += p[places[0, j]] + q[places[1, j]]
+    if n_waiting % 2:
+        p, last = shares[starts[n_waiting - 1] :], places[n_waiting - 1]
+        for j in range(len(sums)):
+            sums[j] += p[last[j]]
 
 
 @step

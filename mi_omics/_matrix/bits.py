@@ -1,5 +1,6 @@
 """A samples x features matrix in at most one bit per entry and state. Importing it loads NumPy alone."""
 
+import threading
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
@@ -139,13 +140,19 @@ class Bits:
         """For each sample, the number of features in a state above 0."""
         from .._kernels.planes import add_depth
 
-        depth = np.zeros(self.n_samples, np.int64)
+        depth, turn = np.zeros(self.n_samples, np.int64), threading.Lock()
 
         def add(features: slice) -> None:
+            part = np.zeros(self.n_samples, np.uint32)
             for plane in self.stored[: self.n_states - 1]:
-                add_depth(plane, features.start, features.stop, depth)
+                add_depth(plane, features.start, features.stop, part)
+            with turn:
+                np.add(depth, part, out=depth)
 
-        for_spans(add, self.n_features, _FEATURES_PER_TASK, threads=1)
+        # Each task pays for every sample, so it should have many entries for each.
+        entries = sum(int(plane.sizes.sum()) for plane in self.stored)
+        n_tasks = max(entries // (32 * self.n_samples + 1), 1)
+        for_spans(add, self.n_features, max(-(-self.n_features // n_tasks), 256), resources.current().threads)
         return depth
 
     def present_by_group(self, groups: Array) -> Array:

@@ -15,7 +15,6 @@ from .._utils.arrays import Array, read_only
 
 _LONG_STRATUM = 2048
 """In strata of so many samples on average, counting each by itself is quicker than cutting a running count."""
-_FETCHED_WORDS = 64
 
 
 class Counted(NamedTuple):
@@ -107,8 +106,8 @@ def shared_counts(a: Counted, source: Array, b: Counted, target: Array, bounds: 
     n_strata, n_words = len(bounds) - 1, a.plane.words.shape[1]
     out = np.empty((len(source), n_strata), np.uint32)
     marks = np.zeros((2, n_words * (a.plane.has_lists and b.plane.has_lists)), np.uint64)
-    are_short = n_strata > 1 and a.plane.n_samples < _LONG_STRATUM * n_strata
-    running = np.empty(2 * (n_words + 1) * are_short, np.uint64)
+    are_short = n_strata > 1 and bounds[0] == 0 < bounds[1] and a.plane.n_samples < _LONG_STRATUM * n_strata
+    running = np.empty((n_words + 1) * are_short, np.uint32)
     ends = (read_only(np.asarray(end, np.int64)) for end in (source, target))
     _count_pairs(a, b, *ends, bounds, marks, running, out)
     return out
@@ -120,19 +119,20 @@ def _count_pairs(
 ) -> None:
     """Of two lists, one is marked in a row of bits, where it stays for as long as it serves.
 
-    ``running`` has room for two numbers for each word of a feature, or is empty if the strata are long.
+    ``running`` has room for a count for each word of a feature, or is empty if each stratum is counted by itself.
     """
     marked_a = marked_b = -1
     for pair in range(len(out)):
         i, j, row = source[pair], target[pair], out[pair]
         a_slot, b_slot = a.plane.slots[i], b.plane.slots[j]
         following = target[min(pair + 1, len(out) - 1)]
-        _fetch(b.plane, following)
+        prefetch(b.plane.samples, b.plane.starts[following])
         if not min(a.plane.sizes[i], b.plane.sizes[j]):
             for z in range(len(row)):
                 row[z] = 0
         elif a_slot >= 0 and b_slot >= 0:
-            _intersect(a.plane.words[a_slot], b.plane.words[b_slot], bounds, running, row)
+            ahead = b.plane.words[max(b.plane.slots[following], 0)]
+            _intersect(a.plane.words[a_slot], b.plane.words[b_slot], ahead, bounds, running, row)
         else:
             if a_slot >= 0:
                 words, probes_a = a.plane.words[a_slot], False
@@ -149,17 +149,8 @@ def _count_pairs(
 
 
 @step
-def _fetch(plane: Plane, feature: int) -> None:
-    """Start to bring the beginning of a feature into the cache. The CPU then follows by itself."""
-    slot = plane.slots[feature]
-    for word in range(0, min(plane.words.shape[1], _FETCHED_WORDS) * (slot >= 0), WORDS):
-        prefetch(plane.words, slot * plane.words.shape[1] + word)
-    prefetch(plane.samples, plane.starts[feature])
-
-
-@step
-def _intersect(a: Array, b: Array, bounds: Array, running: Array, out: Array) -> None:
-    """Count, in each stratum, the samples that are set in the words of both features.
+def _intersect(a: Array, b: Array, ahead: Array, bounds: Array, running: Array, out: Array) -> None:
+    """Count, in each stratum, the samples that are set in the words of both features, and fetch the words ``ahead``.
 
     A loop for each short stratum would be mispredicted. So one loop keeps a running count, which is cut at the bounds.
     """
@@ -167,23 +158,19 @@ def _intersect(a: Array, b: Array, bounds: Array, running: Array, out: Array) ->
         for z in range(len(out)):
             out[z] = count_both(a, b, bounds[z], bounds[z + 1]) if bounds[z + 1] > bounds[z] else 0
         return
-    both, before, total = running[: len(a) + 1], running[len(a) + 1 :], 0
-    for w in range(len(a)):
-        word = a[w] & b[w]
-        both[w], before[w] = word, total
-        total += popcount(word)
-    before[len(a)] = total
-    previous = _count_before(both, before, bounds[0])
+    total = 0
+    for line in range(0, len(a), WORDS):
+        prefetch(ahead, line)
+        for k in range(WORDS):
+            w = np.uint64(line + k)
+            running[w] = total
+            total += popcount(a[w] & b[w])
+    previous = 0
     for z in range(len(out)):
-        total = _count_before(both, before, bounds[z + 1])
+        last = np.uint64(bounds[z + 1] - 1)
+        w, surplus = last >> np.uint64(6), ~last & np.uint64(63)
+        total = np.int64(running[w]) + popcount((a[w] & b[w]) << surplus)
         out[z], previous = total - previous, total
-
-
-@step
-def _count_before(words: Array, before: Array, sample: int) -> int:
-    """The set samples below this one, given those ``before`` each word."""
-    w, below = np.uint64(sample >> 6), (np.uint64(1) << np.uint64(sample & 63)) - np.uint64(1)
-    return np.int64(before[w]) + popcount(words[w] & below)
 
 
 @step
@@ -210,7 +197,7 @@ def _probe(words: Array, samples: Array, ones: Array, running: Array, out: Array
     for k in range(len(samples)):
         total += count_marked(words, samples, k, 1)
         running[k + 1] = total
-    previous = np.uint64(0)
+    previous = np.uint32(0)
     for z in range(len(out)):
         first += np.int64(ones[z])
         reached = running[np.uint64(first)]
