@@ -110,13 +110,16 @@ def _add_run(
     first, stop = bounds[0] - bounds[0] % gather.LINE, bounds[-1]
     slots, cursors = buffers.cursors[0], buffers.cursors[1]
     _list_visits(a.plane, a.features, a.ones, bounds, buffers, visits)
+    for i in range(len(a.features)):
+        for visit in range(visits.lengths[i]):
+            strata.announce_row(memos, visits.strata[i, visit, 0], visits.strata[i, visit, 1])
     gather.locate(b, bounds[0], slots, cursors)
     store(panel, len(panel) - WORDS, zero())
     for left in range(0, len(b.features), LANES):
         right = min(left + LANES, len(b.features))
         gather.fill_panel(b.plane, b.features[left:], slots[left:right], cursors[left:], first, stop, panel)
         for z in range(len(bounds) - 1):
-            strata.begin_stratum(memos, z, b.ones[z][left:right])
+            strata.begin_stratum(table, b.ones[z][left:right], bounds[z + 1] - bounds[z], memos, z)
         for i in range(len(a.features)):
             at, sums, n_waiting = visits.starts[i], total[i][left:right], 0
             for j in range(left, right, 8):

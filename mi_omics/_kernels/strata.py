@@ -6,7 +6,8 @@ With ``T`` the information table, a stratum of ``n`` samples adds to a pair with
 
 That is 0 if ``a`` is 0, so callers skip the strata that lack a row. Many pairs of a tile have the same margins and
 count, so each share is worked out once, in a *memo* for the rows with the same ``a``, and a pair takes one look-up.
-The sums are exact in any order, so this changes no bit.
+Where too few rows would share a memo, pairs are scored directly. The sums are exact in any order, so both ways give
+the same bits.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,9 @@ from .._utils.arrays import Array, Scratch
 from .jit import kernel, routine, step
 from .scores import cells, look_up, scaled_covariance
 
-_FEW = 96  # rows in more samples of a stratum have too many different tables to repay a memo
+_FEW = 128  # rows in more samples of a stratum have too many different tables to repay a memo
+_PAIRS_PER_SHARE = 2  # what a memo must serve to repay its making, as measured
+_LONGEST_HALF = 1024
 _MOST_SHARES = 1 << 20
 AT_ONCE = 4  # strata whose shares are added in one pass over a row's sums
 
@@ -36,6 +39,12 @@ class Memos(NamedTuple):
     """``int32[stratum, a]``: where each memo is in ``shares``."""
     n_counts: Array
     """``int32[stratum, a]``: the number of counts that it has."""
+    n_rows: Array
+    """``int32[stratum, a]``: the rows that could use it."""
+    column_terms: Array
+    """``float64[stratum, column]``: ``T[b] + T[n - b]``."""
+    halves: Array
+    """``float64[2, count]``: ``T`` of the two cells that have a row's feature, and of the two that lack it."""
     ranges: Array
     """``uint32[stratum, 2]``: the least margin of the columns, and the length of their range."""
     waiting: Array
@@ -51,11 +60,16 @@ def make_memos(n_strata: int, n_columns: int, n_pairs: int, scratch: Scratch) ->
         ((1,), np.int64),
         ((n_strata, _FEW), np.int32),
         ((n_strata, _FEW), np.int32),
+        ((n_strata, _FEW), np.int32),
+        ((n_strata, n_columns), np.float64),
+        ((2, _LONGEST_HALF), np.float64),
         ((n_strata, 2), np.uint32),
         ((AT_ONCE, n_columns), np.uint32),
         ((AT_ONCE,), np.int64),
     )
-    return Memos(*scratch.several("memos", kinds))
+    memos = Memos(*scratch.several("memos", kinds))
+    memos.n_rows.fill(0)
+    return memos
 
 
 @kernel
@@ -66,7 +80,9 @@ def add_counted(
 
     ``covariance`` has no rows if it is not wanted.
     """
-    begin_stratum(memos, 0, b)
+    for ones in a:
+        announce_row(memos, 0, ones)
+    begin_stratum(table, b, n, memos, 0)
     for k in range(len(rows)):
         n_waiting = add_row(table, counts[k], np.int64(a[k]), b, n, memos, 0, 0, total[rows[k]])
         add_waiting(memos, n_waiting, total[rows[k]])
@@ -74,8 +90,15 @@ def add_counted(
             add_covariances(counts[k], np.int64(a[k]), b, n, 1.0, covariance[rows[k]])
 
 
+@step
+def announce_row(memos: Memos, z: int, a: int) -> None:
+    """Note, before any is added, that a row has the margin ``a`` in stratum ``z``."""
+    if a < _FEW:
+        memos.n_rows[z, a] += 1
+
+
 @routine
-def begin_stratum(memos: Memos, z: int, b: Array) -> None:
+def begin_stratum(table: Array, b: Array, n: int, memos: Memos, z: int) -> None:
     """Empty the memos of stratum ``z``, for columns with the margins ``b``. Stratum 0 frees the room of all."""
     if z == 0:
         memos.used[0] = 0
@@ -84,6 +107,7 @@ def begin_stratum(memos: Memos, z: int, b: Array) -> None:
     least = most = b[0]
     for j in range(len(b)):
         least, most = min(least, b[j]), max(most, b[j])
+        memos.column_terms[z, j] = _margin_terms(table, np.int64(b[j]), n)
     memos.ranges[z, 0], memos.ranges[z, 1] = least, np.int64(most - least) + 1
 
 
@@ -100,8 +124,8 @@ def add_row(
     for j in range(len(b)):
         places[j] = counts[j] * length + (b[j] - least)
         highest = max(highest, counts[j])
-    if a >= _FEW or (highest >= memos.n_counts[z, a] and not _make_memo(table, a, n, highest, memos, z)):
-        _add_directly(table, counts, a, b, n, sums)
+    if a >= _FEW or (highest >= memos.n_counts[z, a] and not _make_memo(table, a, n, highest, len(b), memos, z)):
+        _add_directly(table, counts, a, b, n, highest, memos, z, sums)
         return n_waiting
     memos.waiting_starts[n_waiting] = memos.starts[z, a]
     if n_waiting + 1 < AT_ONCE:
@@ -135,19 +159,33 @@ def _margin_terms(table: Array, ones: int, n: int) -> float:
 
 
 @routine
-def _add_directly(table: Array, counts: Array, a: int, b: Array, n: int, sums: Array) -> None:
-    own = look_up(table, n) - _margin_terms(table, a, n)
+def _add_directly(
+    table: Array, counts: Array, a: int, b: Array, n: int, highest: int, memos: Memos, z: int, sums: Array
+) -> None:
+    """Add a stratum without a memo. Tabulating both halves of the row's tables, if they are short, spares look-ups."""
+    own, theirs = look_up(table, n) - _margin_terms(table, a, n), memos.column_terms[z]
+    least, length = np.int64(memos.ranges[z, 0]), np.int64(memos.ranges[z, 1])
+    low, high = max(least - np.int64(highest), 0), min(least + length, n - a + 1)  # the range of b - count
+    if max(high - low, np.int64(highest) + 1) > min(_LONGEST_HALF, 2 * len(b)):
+        for j in range(len(b)):
+            sums[j] += cells(table, np.int64(counts[j]), a, np.int64(b[j]), n) + (own - theirs[j])
+        return
+    inside, outside = memos.halves[0], memos.halves[1]
+    for k in range(np.int64(highest) + 1):
+        inside[k] = table[k] + table[np.uint64(a - k)] + own
+    for k in range(high - low):
+        outside[k] = table[np.uint64(low + k)] + table[np.uint64(n - a - low - k)]
     for j in range(len(b)):
-        other = np.int64(b[j])
-        sums[j] += cells(table, np.int64(counts[j]), a, other, n) + (own - _margin_terms(table, other, n))
+        count = np.int64(counts[j])
+        sums[j] += (look_up(inside, count) - theirs[j]) + look_up(outside, b[j] - count - low)
 
 
 @routine
-def _make_memo(table: Array, a: int, n: int, highest: int, memos: Memos, z: int) -> bool:
-    """Make the memo of ``a`` in stratum ``z``, for counts up to the ``highest``, and say whether there was room."""
+def _make_memo(table: Array, a: int, n: int, highest: int, n_columns: int, memos: Memos, z: int) -> bool:
+    """Make the memo of ``a`` in stratum ``z`` for counts up to the ``highest``, if it fits and repays. Say if so."""
     least, length, start = np.int64(memos.ranges[z, 0]), np.int64(memos.ranges[z, 1]), memos.used[0]
     n_counts = min(np.int64(highest) * 5 // 4 + 2, a) + 1  # some to spare, so that it is seldom made again
-    if start + n_counts * length > len(memos.shares):
+    if n_counts * length > min(len(memos.shares) - start, memos.n_rows[z, a] * n_columns // _PAIRS_PER_SHARE):
         return False
     memos.starts[z, a], memos.n_counts[z, a], memos.used[0] = start, n_counts, start + n_counts * length
     own = look_up(table, n) - _margin_terms(table, a, n)
