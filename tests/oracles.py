@@ -16,6 +16,13 @@ def random_matrix(rng, n_samples, n_features, *, n_states=2, missing=0.0):
     return X
 
 
+def uneven_matrix(rng, n_samples, n_features, strata):
+    """Features from a few samples to nearly all, whose frequencies differ widely between strata."""
+    logits = rng.normal(-2, 3, n_features) + rng.normal(0, rng.choice([0.3, 3]), (strata.max() + 1, n_features))
+    hidden = rng.normal(size=(n_samples, 3)) @ (rng.normal(0, 1, (3, n_features)) * (rng.random(n_features) < 0.4))
+    return rng.logistic(size=(n_samples, n_features)) < logits[strata] + hidden
+
+
 def pair_mi(x, y, strata=None):
     """Stratum-wise scikit-learn, in bits, over the samples observed for both."""
     seen = ~np.isnan(x + y)

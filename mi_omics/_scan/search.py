@@ -6,13 +6,15 @@ Each tile is screened, and its candidates get a quick estimate of their p-values
 - If many do, their estimates are counted in a histogram, which gives the ranks for the q-values. Only those are held
   that ``top_k`` and ``min_mi`` may choose, and the most significant of all, whose ranks are too small to be estimated.
   They get their exact tests after the scan, when most have been beaten.
-- If very many do, a sample gives all but the first ranks, and the screen passes only what is counted or may be chosen.
+- If very many do, a sample gives all but the first ranks, and the scan looks only for pairs to count or to choose.
 
 Every decision rests on a pair's own numbers, or on bounds that only tighten, so the order of the tiles does not matter.
 """
 
 import math
 import threading
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +32,7 @@ from .edges import Edges
 from .layout import Layout, Tile
 from .limits import Limits
 from .options import Selection
-from .scorer import Scorer
+from .scorer import Cutoffs, Scorer
 from .shortlists import Shortlists
 from .sinks import Partial, Sink
 
@@ -39,6 +41,16 @@ _BYTES_PER_HELD = 112
 _MOST_SIGNIFICANT = 10_000
 _ROUNDING = 0.01  # in the screen's logarithms
 _SAFETY = 0.25  # in log p, for an estimate that is off by more than its error
+_FEW_FEATURES = 0.02  # of a tile's rows and columns
+
+
+class _Batch(NamedTuple):
+    """Some candidates, as int32 positions in the layout, with what the tile has already told of them."""
+
+    i: Array
+    j: Array
+    both: Array | None
+    scores: Array | None
 
 
 class SignificantPairs(Sink):
@@ -76,41 +88,64 @@ class SignificantPairs(Sink):
         self._best = Shortlists(self.layout, self._selection.top_k, None)
 
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
-        rows, columns = (screen.Side(self.layout.order[span], self._surprise_needed(span)) for span in tile)
+        cutoffs = self._mi_cutoffs(tile)
+        batches = (
+            self._by_screen(tile, backend, scratch) if cutoffs is None else self._by_mi(tile, cutoffs, backend, scratch)
+        )
         try:
-            found, are_counted = screen.candidates(self._test, rows, columns, backend, scratch)
-            found, tile_scores = self.layout.placed(tile, found, least=0), None
-            if are_counted and self._is_crowded(tile, found.shape[1]):
-                tile_scores = self.scorer.score(rows.features, columns.features, backend, scratch)
-            for span in spans(0, found.shape[1], self._test.pairs_at_once):
+            for batch in batches:
                 if self._has_failed:  # on another thread, which must not wait for a whole tile of tests
                     return
-                i, j, both = found[:, span]
-                if self._holds_all:
-                    self._test_all(i, j, both if are_counted else None)
-                else:
-                    scores = None if tile_scores is None else tile_scores[i - tile.rows.start, j - tile.columns.start]
-                    self._keep_the_best(i, j, both if are_counted else None, scores)
+                (self._test_all if self._holds_all else self._keep_the_best)(batch)
         except BaseException:
             self._has_failed = True
             raise
 
+    def _by_screen(self, tile: Tile, backend: Backend, scratch: Scratch) -> Iterator[_Batch]:
+        """The pairs whose p-value may be low enough."""
+        rows, columns = (screen.Side(self.layout.order[span], self._surprise_needed(span)) for span in tile)
+        found, are_counted = screen.candidates(self._test, rows, columns, backend, scratch)
+        found, tile_scores = self.layout.placed(tile, found, least=0), None
+        if are_counted and self._is_crowded(tile, found.shape[1]):
+            tile_scores = self.scorer.score(rows.features, columns.features, backend, scratch)
+        for span in spans(0, found.shape[1], self._test.pairs_at_once):
+            i, j, both = found[:, span]
+            scores = None if tile_scores is None else tile_scores[i - tile.rows.start, j - tile.columns.start]
+            yield _Batch(i, j, both if are_counted else None, scores)
+
+    def _by_mi(self, tile: Tile, cutoffs: Cutoffs, backend: Backend, scratch: Scratch) -> Iterator[_Batch]:
+        """The pairs that reach either feature's cutoff."""
+        rows, columns = (self.layout.order[span] for span in tile)
+        for promising in self.scorer.promising(rows, columns, cutoffs, backend, scratch):
+            found = self.layout.placed(tile, promising, least=1)
+            for span in spans(0, found.shape[1], self._test.pairs_at_once):
+                i, j, scores = found[:, span]
+                yield _Batch(i, j, None, scores.view(np.float32))
+
     def _surprise_needed(self, positions: slice) -> Array:
         """For each feature, the least that a pair needs to pass, and to be either counted or chosen."""
-        upper, _, counted, _ = self._limits
-        cutoffs, scorer = self._best.cutoffs[positions], self.scorer
-        if self._holds_all or counted == upper:
-            return np.full(len(cutoffs), -upper - _ROUNDING, np.float32)
-        if self._by_pvalue:
-            to_be_chosen = cutoffs - _SAFETY
-        else:
-            # One table's probability is exp(-overlap * MI) times two binomials' modes over a third's, which is at least
-            # 1 / sqrt(2 n). MI is in nats here. The screen goes by that probability.
-            n, gaps = scorer.bits.n_samples, scorer.bits.n_samples - scorer.state_counts.sum(axis=0)
-            overlaps = np.maximum(n - gaps.max() - gaps[self.layout.order[positions]], 1)
-            to_be_chosen = np.maximum(cutoffs, self._least_mi) * (0.999 * math.log(2)) * overlaps - math.log(2 * n) / 2
-        to_be_counted = -counted * (1 - WORST_SHARE) - WORST_ERROR - _SAFETY
-        return np.maximum(np.minimum(to_be_chosen, to_be_counted), -upper - _ROUNDING).astype(np.float32)
+        needed = np.full(positions.stop - positions.start, -self._limits.upper - _ROUNDING, np.float32)
+        if self._holds_all or not self._by_pvalue:
+            return needed
+        to_be_counted = -self._limits.counted * (1 - WORST_SHARE) - WORST_ERROR
+        return np.maximum(needed, np.minimum(self._best.cutoffs[positions], to_be_counted) - _SAFETY)
+
+    def _mi_cutoffs(self, tile: Tile) -> Cutoffs | None:
+        """The least MI with which a pair is counted or chosen, if that rules out more of a tile than the limit does.
+
+        With MI in nats, one table's probability is ``exp(-n * MI)`` times the modes of two binomials over that of a
+        third, so it is at least ``exp(-n * MI) / n``.
+        """
+        if self._by_pvalue or not len(self._limits.sampled):
+            return None
+        n = self.scorer.bits.n_samples
+        to_pass, to_be_counted = np.array([-self._limits.upper, -self._limits.counted - math.log(n)]) / (
+            n * math.log(2)
+        )
+        rows, columns = (np.maximum(self._best.cutoffs[span], self._least_mi) for span in tile)
+        if to_be_counted < to_pass or (rows < to_pass).mean() + (columns < to_pass).mean() > _FEW_FEATURES:
+            return None
+        return np.minimum(rows, np.float32(to_be_counted)), np.minimum(columns, np.float32(to_be_counted))
 
     def _is_crowded(self, tile: Tile, n_candidates: int) -> bool:
         """Whether MI within strata costs less for the whole tile than for its candidates one by one."""
@@ -119,7 +154,8 @@ class SignificantPairs(Sink):
         n_samples, n_strata = self.scorer.bits.n_samples, len(self.scorer.bounds) - 1
         return n_candidates * (n_samples / 64 + 12 * n_strata) > tile.area * (n_samples / 1000 + 3 * n_strata)  # cycles
 
-    def _test_all(self, i: Array, j: Array, both: Array | None) -> None:
+    def _test_all(self, batch: _Batch) -> None:
+        i, j, both, _ = batch
         source, target, upper = self._order.take(i), self._order.take(j), self._limits.upper
         log_pvalues, errors = self._test.estimates(source, target, upper, both)
         near = Edges.between(source, target, errors, log_pvalues, errors).at(
@@ -132,7 +168,8 @@ class SignificantPairs(Sink):
         low.score[:] = self._test.scores(low.source, low.target)
         self._hold(low.at(low.score > 0))
 
-    def _keep_the_best(self, i: Array, j: Array, both: Array | None, scores: Array | None) -> None:
+    def _keep_the_best(self, batch: _Batch) -> None:
+        i, j, both, scores = batch
         source, target, upper = self._order.take(i), self._order.take(j), self._limits.upper
         log_pvalues, errors = self._test.estimates(source, target, upper, both)
         if self.is_counting:

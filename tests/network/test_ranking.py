@@ -123,3 +123,14 @@ def test_the_command(cli, example_data, tmp_path):
     assert_frame_equal(pd.read_csv(io.StringIO(result.stdout), sep="\t"), expected, check_dtype=False)
     assert "The trait 'topic' has 3 classes" in result.stderr
     assert "--top-k cannot apply" in cli(*command, "--top-k", 3).stderr
+
+
+def test_by_evidence_the_rows_are_the_same_in_another_order():
+    rng = np.random.default_rng(0)
+    X, trait, strata = rng.random((600, 40)) < np.geomspace(0.02, 0.5, 40), rng.random(600) < 0.5, np.arange(600) // 6
+    by_mi, by_pvalue = (mio.rank_features(X, trait, condition_on=strata, rank_by=by) for by in ("mi", "pvalue"))
+    assert by_pvalue["pvalue"].is_monotonic_increasing
+    assert not by_mi["pvalue"].is_monotonic_increasing
+    assert by_pvalue.set_index("feature").sort_index().equals(by_mi.set_index("feature").sort_index())
+    with pytest.raises(ValueError, match="`rank_by` must be one of 'mi', 'pvalue'"):
+        mio.rank_features(X, trait, rank_by="p")

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from mi_omics._engine import cluster
-from mi_omics._stats.fdr import search
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
 from mi_omics._matrix import packing, remote, workers
-from mi_omics._network import finding
+from mi_omics._scan import search
+from mi_omics._stats.testing import association
 from tests.oracles import random_matrix
 
 distributed, dask_array = pytest.importorskip("distributed"), pytest.importorskip("dask.array")
@@ -58,13 +58,13 @@ def test_the_workers_screen_and_test_and_give_the_local_network(client, monkeypa
         < np.repeat(np.eye(4), 75, axis=0).repeat(100, axis=1) * 4 - 2
     )
     options = {"fdr": 0.05, "top_k": 3, "condition_on": "depth"}
-    monkeypatch.setattr(finding, "_MOST_HELD", most_held)
+    monkeypatch.setattr(association, "_MOST_EXACT", (most_held, most_held))
     local = mio.network(X, **options)
-    monkeypatch.setattr(search.Search, "examine", None)  # in this process only
+    monkeypatch.setattr(search.SignificantPairs, "examine", None)  # in this process only
     network = mio.network(X, client=client, **options)
     assert_frame_equal(network.edges, local.edges, check_exact=True)
     assert network.parameters == local.parameters
-    assert network.parameters["qvalues_are_bounds"] == (most_held == 0)
+    assert network.parameters["qvalues_are_estimates"] == (most_held == 0)
 
 
 def test_the_command_line_takes_a_scheduler(client, cli, example_data):

@@ -19,6 +19,7 @@ from .tables import Tables, tabulate
 
 WORST_ERROR, WORST_SHARE = 1.0, 0.02
 """An estimate that may be off by more than this, plus this share of its log p, is replaced by the exact value."""
+_MOST_EXACT = 200_000, 1_000_000  # over strata, and by Fisher's test
 
 
 class Association(PairTest):
@@ -39,7 +40,7 @@ class Association(PairTest):
         n_tables = len(self._sizes) * int(self._n_cuts(margins.bits.n_states)) ** 2
         most_tables = 2**16 if margins.bits.has_missing else 2**19  # with missing values, each takes memory
         self.pairs_at_once = min(max(most_tables // n_tables, 512), 2**15)
-        self.most_exact = 1_000_000 if self._is_fishers else 200_000
+        self.most_exact = _MOST_EXACT[self._is_fishers]
 
     def _n_cuts(self, n_states: Array | int) -> Array:
         return np.maximum(n_states - 1 if self._is_ordered else 2 * n_states - 3, 1)

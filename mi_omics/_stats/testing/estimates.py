@@ -57,7 +57,7 @@ def _tails(ratio: _F, decline: _F, skew: _F, other_end: _F) -> tuple[_F, _F]:
     steepness = (_F(1) - lean) / (_F(1) + lean)
     other = (own - _F(0.5)) * steepness * steepness
     both = own + (other if other_end <= _F(1e-4) else _F(0))
-    unsure = _F(0.7) + abs(lean) * other if other_end <= _F(0.3) else _F(0)
+    unsure = _F(0.7) + abs(lean) * other if other_end <= _F(1) else _F(0)
     return _log(both), _F(0.05) + unsure / both
 
 
@@ -155,8 +155,8 @@ def _estimate_sums(
         else:
             model = _two_binomials(high - mean, variance, -total(k3), total(k4), -log_odds)
         log_pvalues[pair], errors[pair] = _log_pvalue(min(x - low, high - x), model)
-        if log_odds < -0.05:  # the strata's odds ratios differ too much for their mean to stand in
-            errors[pair] = math.inf
+        # The strata's odds ratios differ, the more so the further they are from 1, and their mean only stands in.
+        errors[pair] += (mean - x) * -log_odds / 4 if log_odds > -0.05 else math.inf
 
 
 @routine

@@ -104,7 +104,9 @@ def _test_differences(
             mass += buffers.window[k]
             mode = k if buffers.window[k] > buffers.window[mode] else mode
         mode += window.first
-        way, guess = (1 if count.observed >= mode else -1), 2.0 * mode - count.observed
+        if count.observed == mode:
+            continue
+        way, guess = (1 if count.observed > mode else -1), 2.0 * mode - count.observed
         log_tails = _log_tails(group, other, lowest, highest, way, guess, log_factorials)
         out[pair] = _as_log_pvalue(log_tails - window.offset - math.log(mass))
 

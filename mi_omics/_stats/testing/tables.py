@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.arrays import Array, read_only
-from ..margins import Counted, Margins, shared_counts
+from ..margins import Counted, Margins, shared_counts, shared_totals
 
 
 class Tables(NamedTuple):
@@ -52,13 +52,3 @@ def _frozen(both: Array, a: Array, a_rows: Array, b: Array, b_rows: Array, n: Ar
     """Always of the same types, so that each kernel is compiled once."""
     both, a_rows, b_rows = (np.asarray(values, np.int32) for values in (both, a_rows, b_rows))
     return Tables(*map(read_only, (both, a, a_rows, b, b_rows, n)))
-
-
-def shared_totals(a: Counted, source: Array, b: Counted, target: Array) -> Array:
-    return shared_counts(
-        Counted(a.plane, read_only(a.plane.sizes.astype(np.uint32)[:, None])),
-        source,
-        Counted(b.plane, read_only(b.plane.sizes.astype(np.uint32)[:, None])),
-        target,
-        read_only(np.array([0, a.plane.n_samples])),
-    )[:, 0]

@@ -2,27 +2,28 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from mi_omics._stats.exact import tester
 from scipy import stats
 
 import mi_omics as mio
 from mi_omics._matrix.bits import Bits
-from mi_omics._scan.scorer import Scorer
+from mi_omics._stats.margins import Margins
+from mi_omics._stats.testing import exact
+from mi_omics._stats.testing.association import Association
 from tests.oracles import stratified_log_pvalue
 
 
-def make_tester(tables, least_odds=None):
+def make_test(tables, least_odds=None):
     cells = [(x, a - x, b - x, n - a - b + x) for x, a, b, n in tables]
     codes = np.repeat(np.tile([[1, 1, 0, 0], [1, 0, 1, 0]], len(tables)), np.ravel(cells), axis=1)
-    scorer = Scorer(Bits.from_codes(codes), np.cumsum([0, *(table[3] for table in tables)]))
-    return tester.Tester(scorer, tester.Null(least_odds))
+    margins = Margins(Bits.from_codes(codes), np.cumsum([0, *(table[3] for table in tables)]))
+    return Association(margins, least_odds)
 
 
 PAIR = np.array([0]), np.array([1])
 
 
 def ours(tables, least_odds=None):
-    return make_tester(tables, least_odds).log_pvalues(*PAIR)[0]
+    return make_test(tables, least_odds).log_pvalues(*PAIR)[0]
 
 
 def test_fisher_on_every_small_table():
@@ -33,7 +34,7 @@ def test_fisher_on_every_small_table():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_strata_and_any_tail_against_the_full_convolution(seed):
+def test_any_strata_and_any_tail_against_the_full_convolution(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     for _ in range(25):
         n_strata, size = [(1, 3000), (2, 5), (3, 400), (12, 40), (40, 12)][rng.integers(5)]
@@ -46,9 +47,11 @@ def test_any_strata_and_any_tail_against_the_full_convolution(seed):
             tables.append((counts[np.argmax(weights + rng.gumbel(size=len(counts)))], a, b, n))
         assert ours(tables) == pytest.approx(stratified_log_pvalue(tables), rel=1e-9, abs=1e-8), tables
         for least_odds in (None, rng.choice([1e-6, 0.3, 0.9, 0.999][rng.integers(4) :], n_strata)):
-            expected, bounded = stratified_log_pvalue(tables, least_odds), make_tester(tables, least_odds)
+            expected = stratified_log_pvalue(tables, least_odds)
             assert ours(tables, least_odds) == pytest.approx(expected, rel=1e-9, abs=1e-8), (tables, least_odds)
-            assert bounded.lower_bounds(*PAIR) - 1e-8 <= expected <= bounded.upper_bounds(*PAIR, 0) + 1e-7, tables
+            with monkeypatch.context() as patch:
+                patch.setattr(exact, "_MANY_SAMPLES", 0)
+                assert ours(tables, least_odds) == pytest.approx(expected, rel=0, abs=1e-4), (tables, least_odds)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 from scipy.stats import false_discovery_control, hypergeom
 
 import mi_omics as mio
-from tests.oracles import pair_mi
+from mi_omics._stats.testing import exact
+from tests.oracles import pair_mi, uneven_matrix
 from tests.simulators import two_groups, two_groups_of_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:Depth differs between the groups")
@@ -84,14 +85,29 @@ def test_what_became_of_a_link(reference, group, change):
     assert mio.compare(*from_cells(reference, group)).edges["change"].tolist() == [change]
 
 
-def test_tiny_pvalues_are_exact_and_then_keep_their_order():
+def test_tiny_pvalues_are_exact():
     found = []
     for scale in (1, 4, 20, 40):
         X, group = from_cells(*np.multiply([LINKED, EXCLUSIVE], scale))
         found.append(mio.compare(X, group).edges["neg_log10_pvalue"][0])
-        if scale < 20:
-            assert found[-1] == pytest.approx(-log_pvalue(*X.T, group, 0 * group) / np.log(10))
+        assert found[-1] == pytest.approx(-log_pvalue(*X.T, group, 0 * group) / np.log(10))
     assert 100 < found[1] < found[2] < found[3] < np.inf
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_strata_and_any_tail_against_the_definition(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    n_samples, n_strata = [(40, 2), (300, 40), (600, 1), (900, 5)][seed % 4]
+    group, strata = rng.random(n_samples) < rng.choice([0.2, 0.5]), rng.integers(n_strata, size=n_samples)
+    X = np.where(group[:, None], *(uneven_matrix(rng, n_samples, 12, strata) for _ in range(2))).astype(float)
+    X[:, 1], X[:, 3] = X[:, 0] != group, X[:, 2] * (rng.random(n_samples) < 0.5)
+    for many_samples, tolerance in ((np.inf, 1e-8), (0, 1e-4)):
+        monkeypatch.setattr(exact, "_MANY_SAMPLES", many_samples)
+        edges = mio.compare(X, group, condition_on=strata, fdr=1, top_k=None, rank_by="pvalue").edges
+        assert edges["neg_log10_pvalue"].is_monotonic_decreasing
+        for edge in edges.iloc[:: 1 + n_strata // 10].itertuples():
+            expected = log_pvalue(*X[:, [int(edge.source), int(edge.target)]].T, group, strata)
+            assert -edge.neg_log10_pvalue * np.log(10) == pytest.approx(expected, abs=tolerance)
 
 
 def test_few_false_edges_and_most_planted_ones():

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mi_omics._stats.exact import tester
-from mi_omics._stats.fdr.screen import promising_pairs
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.stats import false_discovery_control
@@ -12,13 +10,16 @@ from scipy.stats import false_discovery_control
 import mi_omics as mio
 from mi_omics._backends import get_backend
 from mi_omics._matrix.bits import Bits
-from mi_omics._network import finding
-from mi_omics._scan.scorer import Scorer
+from mi_omics._scan import screen
+from mi_omics._stats.margins import Margins
+from mi_omics._stats.testing.association import Association
 from mi_omics._utils.arrays import Scratch
-from tests.oracles import definition_mi, excess, pair_log_pvalue, random_matrix, select
+from tests.oracles import definition_mi, excess, pair_log_pvalue, random_matrix, select, uneven_matrix
 
 
-def brute_force(X, strata, places, fdr, top_k=None, min_mi=0, sign=None, query=None, distances=(0, np.inf)):
+def brute_force(
+    X, strata, places, fdr, top_k=None, min_mi=0, sign=None, query=None, rank_by="mi", distances=(0, np.inf)
+):
     """The p-values and q-values of the edges, by pair."""
     varies = np.array([len(np.unique(column[~np.isnan(column)])) > 1 for column in X.T])
     gaps, asked = np.abs(places[:, None] - places), np.isin(range(len(places)), query if query else range(len(places)))
@@ -32,11 +33,15 @@ def brute_force(X, strata, places, fdr, top_k=None, min_mi=0, sign=None, query=N
     q, passes = false_discovery_control(p), np.zeros(mi.shape, bool)
     passes[tuple(pairs[q <= fdr].T)] = True
     ranked = mio.mutual_info(X, categorical=True, condition_on=strata)  # float32, whose ties decide
+    if rank_by == "pvalue" and top_k:
+        wanted &= ranked >= np.float32(min_mi)
+        ranked, min_mi = np.zeros_like(ranked), 0
+        ranked[tuple(pairs.T)] = ranked[tuple(pairs.T[::-1])] = np.where(p < 1 - 1e-9, -np.log(p), 0)
     kept = select(ranked, top_k, min_mi, (passes | passes.T) & wanted, query)
     return {(i, j): values for (i, j), *values in zip(pairs.tolist(), p, q, strict=True) if kept[i, j]}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_any_options_against_scipys_correction_of_every_pair(seed):
     rng = np.random.default_rng(seed)
 
@@ -54,6 +59,7 @@ def test_any_options_against_scipys_correction_of_every_pair(seed):
         "min_mi": one_of(0, 0, 0.03),
         "sign": one_of(None, None, "positive", "negative"),
         "query": one_of(None, None, None, [1, 2, 5]),
+        "rank_by": "mi" if seed < 40 else "pvalue",
     }
     matrix = mio.BinaryMatrix(X, var=pd.DataFrame({"chrom": "1", "pos": places}), categorical=True)
     edges = mio.network(matrix, condition_on=strata, min_distance=nearest, max_distance=farthest, **options).edges
@@ -63,13 +69,6 @@ def test_any_options_against_scipys_correction_of_every_pair(seed):
     assert_allclose([found[pair] for pair in expected], list(expected.values()), rtol=1e-7)
 
 
-def uneven_matrix(rng, n_samples, n_features, strata):
-    """Features from a few samples to nearly all, whose frequencies differ widely between strata."""
-    logits = rng.normal(-2, 3, n_features) + rng.normal(0, rng.choice([0.3, 3]), (strata.max() + 1, n_features))
-    hidden = rng.normal(size=(n_samples, 3)) @ (rng.normal(0, 1, (3, n_features)) * (rng.random(n_features) < 0.4))
-    return rng.logistic(size=(n_samples, n_features)) < logits[strata] + hidden
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_the_screen_keeps_every_pair_below_the_limit_and_few_others(seed):
     rng = np.random.default_rng(seed)
@@ -77,16 +76,14 @@ def test_the_screen_keeps_every_pair_below_the_limit_and_few_others(seed):
     strata = np.repeat(np.arange(len(sizes)), sizes)
     codes = uneven_matrix(rng, len(strata), 200, strata).T.astype(np.int8)
     codes[(rng.random(codes.shape) < 0.2) & (rng.random((200, 1)) < 0.3 * (seed % 2))] = -1
-    exact = tester.Tester(Scorer(Bits.from_codes(codes), np.cumsum([0, *sizes])), tester.Null())
+    test = Association(Margins(Bits.from_codes(codes), np.cumsum([0, *sizes])))
     i, j = np.triu_indices(200, 1)
-    logs = exact.log_pvalues(i, j)
-    assert (exact.lower_bounds(i, j) <= logs + 1e-9).all()
-    assert (exact.upper_bounds(i, j, 0) >= logs - 1e-9).all()
+    logs = test.log_pvalues(i, j)
     for limit in np.log([0.2, 1e-3, 1e-8]):
         promising = np.zeros((200, 200), bool)
-        promising[
-            promising_pairs(exact, np.arange(200), np.arange(200), limit, get_backend("auto", None), Scratch())
-        ] = 1
+        side = screen.Side(np.arange(200), np.full(200, -limit - 0.01, np.float32))
+        (rows, columns, _), _ = screen.candidates(test, side, side, get_backend("auto", None), Scratch())
+        promising[rows, columns] = True
         assert promising[i, j][logs <= limit].all()
         assert promising[j, i][logs <= limit].all()
     assert promising[i, j][logs > np.log(0.01)].mean() < 0.25
@@ -110,31 +107,30 @@ def test_sampling_the_threshold_loses_no_edge(crowded):
     assert network.parameters["n_significant"] == len(passing) > 5000
 
 
-@pytest.mark.parametrize("choice", [{"top_k": 2}, {"top_k": None, "min_mi": 0.03}])
-def test_where_too_many_pass_qvalues_are_upper_bounds_and_the_best_edges_stay(crowded, monkeypatch, choice):
-    X, strata, passing = crowded
-    monkeypatch.setattr(finding, "_MOST_HELD", 0)
-    network = mio.network(X, fdr=0.05, condition_on=strata, **choice)
-    assert network.parameters["qvalues_are_bounds"]
-    assert 0.7 * len(passing) < network.parameters["n_significant"] <= len(passing)
-    both = network.edges.merge(passing, on=["source", "target", "mi", "pvalue"])
-    assert len(both) == len(network.edges)
-    assert (both["qvalue_x"] >= both["qvalue_y"] * (1 - 1e-12)).all()
-    best_alone = mio.network(X, condition_on=strata, **choice).edges.query("qvalue <= 0.05")
-    assert len(best_alone.merge(network.edges, on=["source", "target"])) == len(best_alone) > 100
-    in_small_tiles = mio.network(X, fdr=0.05, condition_on=strata, max_memory="3MB", n_jobs=1, **choice)
-    assert_frame_equal(in_small_tiles.edges, network.edges, check_exact=True)
+@pytest.mark.parametrize("query", [None, [3, 250]])
+def test_without_fdr_each_feature_keeps_its_smallest_pvalues(crowded, query):
+    X, strata, _ = crowded
+    every = mio.network(X, top_k=None, condition_on=strata, rank_by="pvalue").edges
+    surprise = np.zeros((600, 600), np.float32)
+    surprise[every["source"].astype(int), every["target"].astype(int)] = every["neg_log10_pvalue"] * np.log(10)
+    expected = np.argwhere(np.triu(select(surprise + surprise.T, 3, choosers=query)))
+    edges = mio.network(X, top_k=3, condition_on=strata, rank_by="pvalue", query=query).edges
+    assert sorted(edges[["source", "target"]].astype(int).to_numpy().tolist()) == expected.tolist()
+    assert edges["neg_log10_pvalue"].is_monotonic_decreasing
+    assert every["neg_log10_pvalue"].is_monotonic_decreasing
 
 
-def test_shards_of_a_crowded_search_merge_to_one_run(crowded, cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(finding, "_MOST_HELD", 0)
-    pd.DataFrame(crowded[0].astype(int)).add_prefix("g").to_csv(tmp_path / "table.csv", index=False)
-    command = ["table", tmp_path / "table.csv", "--fdr", 0.05, "--top-k", 2, "--condition-on", "depth"]
-    for index in (1, 2, 3):
-        cli(*command, "--shard", f"{index}/3", "-o", tmp_path / f"{index}.shard")
-    direct = cli(*command)
-    assert "q-values are upper bounds" in direct.stderr
-    assert cli("merge", *tmp_path.glob("*.shard")).stdout == direct.stdout != ""
+def test_ranking_by_evidence_finds_the_rare_pairs_that_chance_hides_in_many_strata():
+    rng = np.random.default_rng(7)
+    X = rng.random((3000, 200)) < np.where(np.arange(200) < 40, 0.02, 0.4)
+    X[:, 1:40:2] |= X[:, :40:2] & (rng.random((3000, 20)) < 0.15)
+    found = {}
+    for rank_by in ("mi", "pvalue"):
+        edges = mio.network(X, top_k=1, condition_on=np.arange(3000) // 6, rank_by=rank_by).edges
+        source, target = edges["source"].astype(int), edges["target"].astype(int)
+        found[rank_by] = ((source < 40) & (source % 2 == 0) & (target == source + 1)).sum()
+    assert found["mi"] <= 5
+    assert found["pvalue"] >= 15
 
 
 def test_constant_features_are_no_tests():
