@@ -21,7 +21,7 @@ from . import gather
 from .base import Columns
 
 _MOST_SAMPLES = 4096  # a panel of these leaves room in the L2 cache for the memos
-_MOST_STRATA = 64
+_MOST_STRATA = 64  # beyond which a run gains nothing more
 _DIGITS = round_up(_MOST_SAMPLES.bit_length(), 4)
 
 
@@ -122,8 +122,9 @@ def _add_run(
             strata.begin_stratum(table, b.ones[z][left:right], bounds[z + 1] - bounds[z], memos, z)
         for i in range(len(a.features)):
             at, sums, n_waiting = visits.starts[i], total[i][left:right], 0
-            for j in range(left, right, 8):
-                prefetch(total, (i + 1) * total.shape[1] + j)
+            if i + 1 < len(a.features) and visits.lengths[i + 1]:
+                for j in range(left, right, 8):
+                    prefetch(total, (i + 1) * total.shape[1] + j)
             for visit in range(visits.lengths[i]):
                 z, ones = np.int64(visits.strata[i, visit, 0]), np.int64(visits.strata[i, visit, 1])
                 end, digits = at + ((ones + 3) & ~3), bit_length(ones)

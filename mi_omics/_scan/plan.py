@@ -36,7 +36,7 @@ def make_plan(
     if n_samples > 10_000 and n_rows >= 16 * threads * height and layout.reach is None:
         height *= 4  # with many samples, preparing the columns is costly and should serve more rows
     elif len(scorer.bounds) > 4 and n_rows >= 8 * threads * height and layout.reach is None:
-        height *= 2  # each stratum is a call of its own, for the few rows that occur in it
+        height *= 2  # what a stratum prepares of the columns serves only the rows that occur in it
     # Listed features cost by their entries, for which their stored size stands in.
     stored_bits = 8 * scorer.bits.nbytes // scorer.bits.n_features
     tiles_each = 0.75 if 2 * stored_bits < n_samples else 1.5  # preparing the columns is most of a sparse tile's work

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from .._kernels import scores
 from .._kernels.jit import kernel, step
-from .._kernels.scores import cells as four_cells
-from .._kernels.scores import scaled_covariance
 from .._kernels.vector import prefetch
 from .._utils.arrays import Array, read_only
 from .._utils.threads import spans
 from .margins import Margins
 
 _CELLS_AT_ONCE = 1 << 18
+_FETCHED_STRATA = 128  # of the next pair's margins; the CPU then follows by itself
 SHARED, N, COVARIANCE, ENTROPIES, VARIANCES, SUMS, PRODUCTS, EXPECTED = 0, 1, 2, 3, 5, 7, 9, 10
 ALIKE, UNLIKE = 11, 12
 """Columns of a pair's sums over strata. The three that are plural have one for each feature."""
@@ -84,10 +84,10 @@ def _sum_binary_information(
         i, j, out = source[pair], target[pair], sums[pair]
         both, a, b, joint = shared[pair], ones[i], ones[j], 0.0
         following = target[min(pair + 1, len(source) - 1)] * len(sizes)
-        for z in range(0, min(len(sizes), 128), 16):
+        for z in range(0, min(len(sizes), _FETCHED_STRATA), 16):
             prefetch(ones, following + z)
         for z in range(len(sizes)):
-            joint += four_cells(table, np.int64(both[z]), np.int64(a[z]), np.int64(b[z]), np.int64(sizes[z]))
+            joint += scores.cells(table, np.int64(both[z]), np.int64(a[z]), np.int64(b[z]), np.int64(sizes[z]))
         out[SHARED] = (joint - of_strata) + (entropy[i] + entropy[j])
         out[N], out[ENTROPIES], out[ENTROPIES + 1] = n, entropy[i], entropy[j]
 
@@ -103,7 +103,7 @@ def _sum_binary_moments(
     for pair in range(len(source)):
         both, a, b, out = shared[pair], ones[source[pair]], ones[target[pair]], sums[pair]
         for z in range(len(sizes)):
-            terms[0, z] = scaled_covariance(np.int32(both[z]), np.int32(a[z]), np.int32(b[z]), sizes[z])
+            terms[0, z] = scores.scaled_covariance(np.int32(both[z]), np.int32(a[z]), np.int32(b[z]), sizes[z])
         out[COVARIANCE] = _sum_in_order(terms[0])
         if not in_full:
             continue
@@ -150,7 +150,7 @@ def _sum_tables(
     cells: Array,
     sums: Array,
 ) -> None:
-    """Add up each pair's strata. Unless ``in_full``, skip those that add nothing to MI and the covariance."""
+    """Add up each pair's strata, for any planes. Unless ``in_full``, skip those without MI and covariance."""
     n_planes = len(ones)
     for pair in range(len(source)):
         i, j, out = np.uint64(source[pair]), np.uint64(target[pair]), sums[pair]
