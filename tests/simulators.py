@@ -183,6 +183,12 @@ def tissue(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
     Cells have the depths of the sparse `counts` and the gene means of their type in `labels`, so that a million
     pairs are truly associated, as in any real tissue. For PBMC 3k, pass the cells that have a `cell_type`.
     """
+    blocks, kinds, donor = tissue_in_blocks(counts, labels, seed, n, n_donors, donor_sd)
+    return sp.vstack(list(blocks), "csr"), kinds, donor
+
+
+def tissue_in_blocks(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
+    """As `tissue`, but the matrix comes as an iterator over blocks of cells, so it need not fit the memory."""
     rng = np.random.default_rng(seed)
     counts = sp.csr_matrix(counts)[:, np.asarray((counts > 0).sum(0)).ravel() >= 3]
     kinds, labels = np.unique(np.asarray(labels, str), return_inverse=True)
@@ -192,9 +198,11 @@ def tissue(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
     share = (sums / sums.sum(1, keepdims=True)).astype(np.float32)
     source, donor = rng.integers(len(depth), size=n), rng.integers(n_donors, size=n)
     shift = rng.lognormal(0, donor_sd, (n_donors, share.shape[1])).astype(np.float32)
-    blocks = []
-    for s in range(0, n, 2000):
-        at = source[s : s + 2000]
-        rate = share[labels[at]] * shift[donor[s : s + 2000]] * depth[at, None].astype(np.float32)
-        blocks.append(sp.csr_matrix(rng.random(rate.shape, np.float32) < -np.expm1(-rate)))
-    return sp.vstack(blocks, "csr"), kinds[labels[source]], donor
+
+    def blocks():
+        for s in range(0, n, 2000):
+            at = source[s : s + 2000]
+            rate = share[labels[at]] * shift[donor[s : s + 2000]] * depth[at, None].astype(np.float32)
+            yield sp.csr_matrix(rng.random(rate.shape, np.float32) < -np.expm1(-rate))
+
+    return blocks(), kinds[labels[source]], donor

@@ -75,6 +75,13 @@ def write_vcf(path, positions, calls, spelled=phased, chromosomes=1):
         out.write(bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000"))
 
 
+def write_plain(folder: Path, n_records: int) -> None:
+    """Only ``cohort.vcf.gz``, unless it is there already."""
+    if not (folder / "cohort.vcf.gz").exists():
+        write_vcf(folder / "partial.vcf.gz", *simulate(n_records))
+        (folder / "partial.vcf.gz").rename(folder / "cohort.vcf.gz")
+
+
 def write_all(folder: Path, n_records: int) -> None:
     """Files that are there already are kept."""
     if (folder / "cohort.bed").exists():

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from mi_omics._results.archive import Archive, read_matrix
 
 from .harness import THREADS, Settings, markdown, race, seconds
 
+N_RECORDS = 101_000
 OURS = [sys.executable, "-m", "mi_omics"]
 PEAK = """
 import resource, subprocess, sys
@@ -34,20 +37,26 @@ CASES = {
 }
 
 
+@contextmanager
+def cohort_folder(settings: Settings) -> Iterator[Path]:
+    """MI_OMICS_COHORTS names a folder that keeps the simulated files of full size, which take minutes to write."""
+    with tempfile.TemporaryDirectory() as temporary:
+        yield Path(os.environ.get("MI_OMICS_COHORTS", temporary) if settings.full else temporary)
+
+
+def run_in(folder: Path, *command: str) -> bytes:
+    return subprocess.check_output([*command, "--threads", str(THREADS)], cwd=folder, stderr=subprocess.PIPE)
+
+
 def reading(settings: Settings) -> str:
-    """MI_OMICS_COHORTS names a folder that keeps the simulated files, which take minutes to write."""
     if not (shutil.which("plink2") and shutil.which("bcftools")):
         return "Skipped: install plink2 and bcftools."
     from .cohorts import write_all
 
     rows = []
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(os.environ.get("MI_OMICS_COHORTS", temporary) if settings.full else temporary)
-        write_all(folder, settings.size(101_000))
-
-        def run(*command: str) -> bytes:
-            return subprocess.check_output([*command, "--threads", str(THREADS)], cwd=folder, stderr=subprocess.PIPE)
-
+    with cohort_folder(settings) as folder:
+        write_all(folder, settings.size(N_RECORDS))
+        run = partial(run_in, folder)
         for name in ("cohort", "depths", "tenfold"):
             cases = {label: [*OURS, *words.split()] for label, (words, file) in CASES.items() if file == name}
             plink = partial(run, "plink2", "--vcf", f"{name}.vcf.gz", "--make-pgen", "--out", "out")
