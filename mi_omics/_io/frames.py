@@ -13,13 +13,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._utils.arrays import Array
+from .._kernels.jit import kernel
+from .._kernels.vector import WORDS, load, store
+from .._utils.arrays import Array, read_only
 from .._utils.threads import spans
 from .formats import STDOUT, TABLE_FORMATS, output_format
 from .outputs import Outputs, PathLike, is_stream
 from .workers import Workers
 
 _CELLS_AT_ONCE = 500_000
+_VECTOR_BYTES = 8 * WORDS
+_LINE_FEED = ord("\n")
 
 
 def write_table(frame: pd.DataFrame, path: PathLike, record: Mapping[str, Any], outputs: Outputs) -> None:
@@ -82,9 +86,31 @@ def _arrow_column(values: Array | pd.api.extensions.ExtensionArray) -> pa.Array:
 
 
 def _joined(columns: list[pa.Array], delimiter: str) -> pa.Buffer:
-    blank = {"null_handling": "replace"}
-    columns[-1] = pc.binary_join_element_wise(columns[-1], "\n", "", **blank)
-    return _content(pc.binary_join_element_wise(*columns, delimiter, **blank))
+    """The lines of a table of texts. A null is an empty cell."""
+    cells = pa.concat_arrays([column.fill_null("") for column in columns])
+    starts = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1)
+    text = np.frombuffer(_content(cells), np.uint8)
+    lines = np.empty(len(text) + len(cells), np.uint8)
+    _join_cells(read_only(text), read_only(starts), len(columns), ord(delimiter), lines)
+    return pa.py_buffer(lines)
+
+
+@kernel
+def _join_cells(text: Array, starts: Array, n_columns: int, delimiter: int, lines: Array) -> None:
+    """Several times as fast as Arrow's join. The cells come column by column, each from its ``starts`` in ``text``."""
+    n_rows, used = (len(starts) - 1) // n_columns, 0
+    for row in range(n_rows):
+        for column in range(n_columns):
+            start = starts[column * n_rows + row]
+            size = starts[column * n_rows + row + 1] - start
+            if size <= _VECTOR_BYTES <= min(len(text) - start, len(lines) - used):
+                store(lines, used, load(text, start))  # the next cells overwrite the excess
+            else:
+                for k in range(size):
+                    lines[used + k] = text[start + k]
+            lines[used + size] = delimiter
+            used += size + 1
+        lines[used - 1] = _LINE_FEED
 
 
 def _as_text(column: pa.Array, delimiter: str) -> pa.Array:

@@ -11,6 +11,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
+from mi_omics._io.frames import write_table
+from mi_omics._io.outputs import Outputs
 
 NAMES = ["=SUM(A1)", "<b>&", 'say "hi", then\ttab', "001", "NA", "é$x$", "-1", "two\nlines"]
 
@@ -85,3 +87,15 @@ def test_tsv_quotes_only_what_a_reader_could_not_split(tmp_path):
     mio.network(X).write(tmp_path / "e.tsv")
     assert (tmp_path / "e.tsv").read_text().splitlines()[1].startswith('5" end\t"""b"\t')
     assert read_text_table(tmp_path / "e.tsv", "\t").loc[0, ["source", "target"]].tolist() == list(X)
+
+
+@pytest.mark.parametrize("n_rows", [0, 1, 2, 300])
+def test_cells_of_any_length_and_empty_ones_keep_their_place(tmp_path, n_rows):
+    rng = np.random.default_rng(n_rows)
+    sizes = rng.choice([0, 1, 7, 63, 64, 65, 200], (n_rows, 3))
+    rows = [["".join(rng.choice(list("ACGT"), size)) for size in row] for row in sizes]
+    frame = pd.DataFrame(rows, columns=["a", "b", "c"], dtype=object)
+    frame["c"] = frame["c"].where(frame["c"] != "", None)
+    with Outputs() as outputs:
+        write_table(frame, tmp_path / "table.tsv", {}, outputs)
+    assert (tmp_path / "table.tsv").read_text() == "".join("\t".join(row) + "\n" for row in ["abc", *rows])

@@ -167,10 +167,7 @@ def filtered(codes: Array, options: VariantOptions, left_out: Counter[str]) -> t
     """The rows of ``codes[feature, sample]`` that pass the filters, and their bits. This changes ``codes``."""
     kept = np.arange(len(codes))
     if (options.min_count, options.min_freq, options.max_freq, options.max_missing) != (None,) * 4:
-        present, missing, total = (
-            np.bitwise_count(np.packbits(test, axis=1)).sum(axis=1, dtype=np.int64)
-            for test in (codes > 0, codes == MISSING, codes != PADDING)
-        )
+        present, missing, total = _sample_counts(codes)
         frequency = present / np.maximum(total if options.missing == "absent" else total - missing, 1)
         share_missing = missing / np.maximum(total, 1)
         failures = {
@@ -186,6 +183,18 @@ def filtered(codes: Array, options: VariantOptions, left_out: Counter[str]) -> t
     if options.encoding == "haplotype":
         np.maximum(codes, MISSING, out=codes)  # a copy that is not there is missing
     return kept, _packed(codes, options.encoding == "dosage")
+
+
+def _sample_counts(codes: Array) -> tuple[Array, Array, Array]:
+    """For each feature: the samples in which it is present, those in which it is missing, and all that it has."""
+
+    def count(mask: Array) -> Array:
+        return np.bitwise_count(np.packbits(mask, axis=1)).sum(axis=1, dtype=np.int64)  # faster than mask.sum
+
+    present = count(codes > 0)
+    if codes.min(initial=0) >= 0:  # as in every phased or imputed cohort
+        return present, np.zeros_like(present), np.full_like(present, codes.shape[1])
+    return present, count(codes == MISSING), count(codes != PADDING)
 
 
 def _sifted(keep: Array, failures: dict[str, Array | bool], left_out: Counter[str]) -> Array:

@@ -87,14 +87,14 @@ def split_records(text: Array, bounds: Array, fixed: Array, offsets: Array) -> i
 
 @step
 def _read_diploid(calls: Array, first: Array, second: Array, unphased: Array) -> bool:
-    """Whether each word is a tab and a call such as ``0|1`` or ``./.``. Without branches, so that it vectorises."""
+    """Whether each four bytes are a tab and a call such as ``0|1`` or ``./.``. Without branches, to vectorise."""
     valid = True
-    for sample in range(len(calls)):
-        word = calls[sample]
-        a, mark, b = np.uint8(word >> 8), np.uint8(word >> 16), np.uint8(word >> 24)
+    for sample in range(len(unphased)):
+        at = 4 * sample
+        tab, a, mark, b = _byte(calls, at), _byte(calls, at + 1), _byte(calls, at + 2), _byte(calls, at + 3)
         first[sample], second[sample] = max(np.int8(a - _ZERO), UNCALLED), max(np.int8(b - _ZERO), UNCALLED)
         unphased[sample] = mark == _SLASH
-        valid &= (np.uint8(word) == _TAB) & ((mark == _SLASH) | (mark == _BAR))
+        valid &= (tab == _TAB) & ((mark == _SLASH) | (mark == _BAR))
         valid &= ((np.uint8(a - _ZERO) < 10) | (a == _DOT)) & ((np.uint8(b - _ZERO) < 10) | (b == _DOT))
     return valid
 
@@ -112,7 +112,7 @@ def read_genotypes(
         tab, stop, place, row = bounds[record, 0], bounds[record, 1], places[record], alleles[record]
         if ploidy >= 2 and place == 0 and stop - tab == 4 * n_samples:
             row[2:] = PADDING
-            if _read_diploid(text[tab:stop].view(np.uint32), row[0], row[1], unphased[record]):
+            if _read_diploid(text[tab:stop], row[0], row[1], unphased[record]):
                 continue
         row[:] = PADDING
         for sample in range(n_samples):
