@@ -126,7 +126,7 @@ def _add_run(
                 for j in range(left, right, 8):
                     prefetch(total, (i + 1) * total.shape[1] + j)
             for visit in range(visits.lengths[i]):
-                z, ones = int(np.int64(visits.strata[i, visit, 0])), int(np.int64(visits.strata[i, visit, 1]))
+                z, ones = np.int64(visits.strata[i, visit, 0]), np.int64(visits.strata[i, visit, 1])
                 end, digits = at + ((ones + 3) & ~3), bit_length(ones)
                 add_registers(panel, visits.lists[at:end], counter, digits, True, carries, offsets)
                 read_counters(counter, digits, counts, right - left)
@@ -158,7 +158,7 @@ def _list_visits(plane: Plane, rows: Array, ones: Array, bounds: Array, buffers:
         visits.starts[i], visits.is_flipped[i] = end, is_flipped
         taken = n_visits = 0
         for z in range(len(ones)):
-            count = int(np.int64(ones[z, i]))
+            count = np.int64(ones[z, i])
             length = bounds[z + 1] - bounds[z] - count if is_flipped else count
             if length:
                 visits.strata[i, n_visits, 0], visits.strata[i, n_visits, 1] = z, length

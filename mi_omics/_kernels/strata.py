@@ -164,14 +164,14 @@ def _add_directly(
 ) -> None:
     """Add a stratum without a memo. Tabulating both halves of the row's tables, if they are short, spares look-ups."""
     own, theirs = look_up(table, n) - _margin_terms(table, a, n), memos.column_terms[z]
-    least, length = int(np.int64(memos.ranges[z, 0])), int(np.int64(memos.ranges[z, 1]))
-    low, high = max(least - int(np.int64(highest)), 0), min(least + length, n - a + 1)  # the range of b - count
-    if max(high - low, int(np.int64(highest)) + 1) > min(_LONGEST_HALF, 2 * len(b)):
+    least, length = np.int64(memos.ranges[z, 0]), np.int64(memos.ranges[z, 1])
+    low, high = max(least - np.int64(highest), 0), min(least + length, n - a + 1)  # the range of b - count
+    if max(high - low, np.int64(highest) + 1) > min(_LONGEST_HALF, 2 * len(b)):
         for j in range(len(b)):
             sums[j] += cells(table, np.int64(counts[j]), a, np.int64(b[j]), n) + (own - theirs[j])
         return
     inside, outside = memos.halves[0], memos.halves[1]
-    for k in range(int(np.int64(highest)) + 1):
+    for k in range(np.int64(highest) + 1):
         inside[k] = table[k] + table[np.uint64(a - k)] + own
     for k in range(high - low):
         outside[k] = table[np.uint64(low + k)] + table[np.uint64(n - a - low - k)]
@@ -183,9 +183,9 @@ def _add_directly(
 @routine
 def _make_memo(table: Array, a: int, n: int, highest: int, n_columns: int, memos: Memos, z: int) -> bool:
     """Make the memo of ``a`` in stratum ``z`` for counts up to the ``highest``, if it fits and repays. Say if so."""
-    least, length = int(np.int64(memos.ranges[z, 0])), int(np.int64(memos.ranges[z, 1]))
+    least, length = np.int64(memos.ranges[z, 0]), np.int64(memos.ranges[z, 1])
     start = memos.used[0]
-    n_counts = min(int(np.int64(highest)) * 5 // 4 + 2, a) + 1  # with some to spare, so it is seldom made again
+    n_counts = min(np.int64(highest) * 5 // 4 + 2, a) + 1  # with some to spare, so it is seldom made again
     if n_counts * length > min(len(memos.shares) - start, memos.n_rows[z, a] * n_columns // _PAIRS_PER_SHARE):
         return False
     memos.starts[z, a], memos.n_counts[z, a], memos.used[0] = start, n_counts, start + n_counts * length

@@ -1,5 +1,6 @@
 """From a job's kept pairs to a Network."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,7 +47,7 @@ def tabulate(
         kept = np.flatnonzero(~(distances < (job.selection.min_distance or 0)))
         left_out["edges between nodes with nearer members"] = len(distances) - len(kept)
     if refinement.prune:
-        indirect = indirect_edges(edges.at(kept), n_features, refinement.prune_tolerance)
+        indirect = indirect_edges(_with_scores(job, edges.at(kept)), n_features, refinement.prune_tolerance)
         kept, left_out["indirect edges"] = kept[~indirect], int(indirect.sum())
 
     columns = job.for_pairs(listed.measures, edges.source[kept], edges.target[kept])
@@ -84,6 +85,12 @@ def tabulate(
         tree=job.tree,
         _caution=job.caution,
     )
+
+
+def _with_scores(job: NetworkJob, edges: Edges) -> Edges:
+    if not np.isnan(edges.score).any():
+        return edges
+    return replace(edges, score=job.for_pairs(listed.scores, edges.source, edges.target)["score"])
 
 
 def _reorder(columns: dict[str, Array], order: Array) -> None:

@@ -80,9 +80,10 @@ def _sink_and_layout(job: NetworkJob, limits: Limits | None, bytes_per_pair: int
 
 def _tested(job: NetworkJob, sink: EdgeSink, fdr: float | None) -> tuple[Edges, Parameters]:
     record: Parameters = {"n_pairs_examined": job.n_tests}
-    held, others = sink.edges().in_order(), np.zeros(0, np.int64)
     if isinstance(sink, SignificantPairs):
-        others = sink.others(held)
+        held, others = sink.finalists(fdr, job.n_tests)
+    else:
+        held, others = sink.edges().in_order(), np.zeros(0, np.int64)
     edges = with_exact_tests(job, held)
     if fdr is None:  # the pairs that are not kept count as p = 1
         edges = chosen(job, edges) if isinstance(sink, SignificantPairs) else edges
@@ -99,16 +100,15 @@ def with_exact_tests(job: NetworkJob, edges: Edges) -> Edges:
         untested, log_pvalues = np.flatnonzero(edges.error), edges.log_pvalue.copy()
     else:
         untested, log_pvalues = np.arange(len(edges)), np.empty(len(edges))
-    log_pvalues[untested] = job.for_pairs(listed.exact_tests, edges.source[untested], edges.target[untested])[
-        "log_pvalue"
-    ]
+    tests = job.for_pairs(listed.exact_tests, edges.source[untested], edges.target[untested])
+    log_pvalues[untested] = tests["log_pvalue"]
     return replace(edges, log_pvalue=log_pvalues, error=np.zeros(len(edges), np.float32))
 
 
 def chosen(job: NetworkJob, edges: Edges) -> Edges:
     """Those that ``min_mi`` and ``top_k`` keep, of tested pairs in the order of their features."""
     if job.selection.top_k is None:
-        return edges.at(ranks_of(edges, replace(job.selection, rank_by="mi")) > 0)
+        return edges.at(ranks_of(edges, replace(job.selection, rank_by="mi")) != 0)
     best = Shortlists(job.layout, job.selection.top_k, None)
     best.offer(edges, ranks_of(edges, job.selection))
     return edges.at(np.searchsorted(edges.keys(), np.sort(best.chosen().keys())))

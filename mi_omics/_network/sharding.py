@@ -76,11 +76,8 @@ def merge_shards(paths: Sequence[PathLike]) -> Network:
         merge = _OLDER_MERGES.get(first.header["format_version"], merge_shares)
     backgrounds = np.vstack([share["background"] for share in shares]) if refinement.clr else None
     edges, record = merge(job, refinement.fdr, shares)
-    n_dropped = record.pop("n_dropped", None)
     network = tabulate(job, refinement, edges, record, backgrounds)
     network.parameters = {**parameters, **record}
-    if n_dropped is not None:
-        network.left_out = {"edges above the false discovery rate": n_dropped, **network.left_out}
     return network
 
 
@@ -94,7 +91,7 @@ def _merge_version_1(job: NetworkJob, fdr: float | None, shares: Sequence[Partia
         "These shards are from mi_omics 0.1, which tested only the pairs with the most MI, and let depth make "
         "features look exclusive. They give the edges of that release. Compute them again to judge every pair."
     )
-    return edges.at(edges.qvalue <= fdr), record | {"n_dropped": int((edges.qvalue > fdr).sum())}
+    return edges.at(edges.qvalue <= fdr), record
 
 
 def _merge_version_2(job: NetworkJob, fdr: float | None, shares: Sequence[Partial]) -> tuple[Edges, Parameters]:

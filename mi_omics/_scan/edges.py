@@ -27,7 +27,7 @@ class Edges:
     """int32, and below the target."""
     target: Array
     score: Array
-    """float32: the MI by which ``top_k`` and ``min_mi`` choose."""
+    """float32: the MI by which ``top_k`` and ``min_mi`` choose, or NaN if neither needs it."""
     log_pvalue: Array = field(default_factory=_unknown)
     error: Array = field(default_factory=_unknown)
     """The most that ``log_pvalue`` is off. It is 0 once the pair has had its exact test."""

@@ -84,7 +84,7 @@ class Layout:
 
     @cached_property
     def _places(self) -> Array | None:
-        return self.window and self.window.places[self.order]
+        return None if self.window is None else self.window.places[self.order]
 
     def sample(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Random pairs, as two arrays of features: ``size`` of those in ``row_lengths``, less any not ours."""

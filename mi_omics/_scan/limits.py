@@ -73,9 +73,9 @@ def find_limits(
     # At this size, a second sample costs as much as counting the pairs that it leaves to the scan.
     size = int(math.sqrt(_ENOUGH_HITS * n_pairs / sampling_cost))
     limits = Limits(upper, lower, upper)
-    return (
-        _with_sampled_ranks(limits, layout, estimate, size) if n_passing * size > 3 * _ENOUGH_HITS * n_pairs else limits
-    )
+    if n_passing * size > 3 * _ENOUGH_HITS * n_pairs:
+        return _with_sampled_ranks(limits, layout, estimate, size)
+    return limits
 
 
 def _with_sampled_ranks(limits: Limits, layout: Layout, estimate: Estimate, size: int) -> Limits:

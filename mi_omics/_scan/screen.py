@@ -21,8 +21,9 @@ from .._stats.testing.base import PairTest, Screened
 from .._utils.arrays import Array, Scratch, round_up
 
 _F = np.float32
-_RUN = 128
-"""Columns at a time, whose shares of each stratum then stay in the cache."""
+_RUN, _SHORT_RUN = 128, 32
+"""Columns at a time, whose shares of each stratum then stay in the cache: for a few strata, and for more."""
+_FEW_STRATA = 24
 
 _BOTH, _ONLY_A, _ONLY_B, _NEITHER, _EXCESS, _VARIANCE = range(6)
 BYTES_PER_PAIR, BYTES_PER_PAIR_WITH_GAPS = 32, 72
@@ -107,8 +108,8 @@ def _may_reach(excess: _F, grows: _F, shrinks: _F, variance: _F, surprise: _F) -
     A pair's table departs from its expectation by ``excess`` in every cell: two cells grow and two shrink. ``grows``
     and ``shrinks`` are the smaller expectation of each two. The p-value is at least the count's own probability:
 
-    1. The count is a sum of independent Bernoulli variables. By Jensen's inequality its moment generating function is at
-       least that of the binomial with the same mean and variance, so Chernoff's exponent is at most that binomial's.
+    1. The count is a sum of independent Bernoulli variables. By Jensen's inequality its moment generating function is
+       at least that of the binomial with the same mean and variance, so Chernoff's exponent is at most the binomial's.
     2. The probability is ``exp(-exponent)`` times the count's probability under the tilt that makes it the mean, and
        so the mode. A mode has at least ``1 / sqrt(1 + 12 v)``, and the tilted variance ``v`` is at most
        ``variance + excess``.
@@ -149,12 +150,13 @@ def _screen_complete(
     ]
     counts = scratch("counts", (n_rows, padded_width(len(columns.features))), np.uint32)
     backend.count(sides[0], sides[1], slice(0, margins.bits.n_samples), counts, scratch)
+    run = _RUN if len(sizes) <= _FEW_STRATA else _SHORT_RUN
     work = (
         scratch("row strata", (n_rows, len(sizes) + 1), np.int32),
         scratch("row weights", (n_rows, len(sizes), 2), _F),
-        scratch("shares", (len(sizes), 2, _RUN), _F),
-        scratch("moments", (2, _RUN), _F),
-        scratch("column terms", (2, _RUN), np.int32),
+        scratch("shares", (len(sizes), 2, run), _F),
+        scratch("moments", (2, run), _F),
+        scratch("column terms", (2, run), np.int32),
     )
     _flag_complete(counts, a.ones, rows, sides[0].ones, b.ones, columns, sides[1].ones, sizes, sign, *work, flags)
     return counts
@@ -187,8 +189,9 @@ def _flag_complete(
         n += size
     for i in range(len(a_totals)):
         _list_strata(a_ones[rows.features[i]], 2 * a_totals[i] > n, sizes, strata[i], weights[i])
-    for left in range(0, len(b_totals), _RUN):
-        width, b_needed = min(_RUN, len(b_totals) - left), columns.needed[left:]
+    run = shares.shape[2]
+    for left in range(0, len(b_totals), run):
+        width, b_needed = min(run, len(b_totals) - left), columns.needed[left:]
         _share_out(b_ones, columns.features[left:], b_totals[left:], width, sizes, n, shares, terms)
         for i in range(len(a_totals)):
             n_listed, row, line, a_needed = strata[i, len(sizes)], counts[i, left:], flags[i, left:], rows.needed[i]
@@ -230,7 +233,7 @@ def _share_out(
     ones: Array, features: Array, totals: Array, width: int, sizes: Array, n: int, shares: Array, terms: Array
 ) -> None:
     """For a run of columns: their factors of mean and variance, the count of the rarer state, and which that is."""
-    for j in range(_RUN):
+    for j in range(shares.shape[2]):
         k = min(j, width - 1)
         flipped = 2 * totals[k] > n
         terms[0, j], terms[1, j] = n - totals[k] if flipped else totals[k], flipped
@@ -243,18 +246,19 @@ def _share_out(
 @step
 def _add_moments(strata: Array, weights: Array, shares: Array, moments: Array) -> None:
     """One row's means and variances with a run of columns, 32 at a time in registers."""
-    for left in range(0, _RUN, 32):
+    run = shares.shape[2]
+    for left in range(0, run, 32):
         a = b = c = d = zero()
         for k in range(len(strata)):
-            at = 2 * _RUN * strata[k] + left
+            at = 2 * run * strata[k] + left
             a = add_product32(a, load(shares, at), weights[k, 0])
             b = add_product32(b, load(shares, at + 16), weights[k, 0])
-            c = add_product32(c, load(shares, at + _RUN), weights[k, 1])
-            d = add_product32(d, load(shares, at + _RUN + 16), weights[k, 1])
+            c = add_product32(c, load(shares, at + run), weights[k, 1])
+            d = add_product32(d, load(shares, at + run + 16), weights[k, 1])
         store(moments, left, a)
         store(moments, left + 16, b)
-        store(moments, left + _RUN, c)
-        store(moments, left + _RUN + 16, d)
+        store(moments, left + run, c)
+        store(moments, left + run + 16, d)
 
 
 def _screen_with_gaps(

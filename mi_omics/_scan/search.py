@@ -23,7 +23,7 @@ from .._kernels.jit import kernel
 from .._kernels.scores import score_listed
 from .._stats.testing.association import WORST_ERROR, WORST_SHARE
 from .._stats.testing.base import MakeTest
-from .._stats.testing.qvalues import BINS_PER_UNIT, N_BINS, bins
+from .._stats.testing.qvalues import BINS_PER_UNIT, N_BINS, bins, qvalues_among
 from .._utils.arrays import Array, Scratch
 from .._utils.resources import format_size
 from .._utils.threads import spans
@@ -139,9 +139,8 @@ class SignificantPairs(Sink):
         if self._by_pvalue or not len(self._limits.sampled):
             return None
         n = self.scorer.bits.n_samples
-        to_pass, to_be_counted = np.array([-self._limits.upper, -self._limits.counted - math.log(n)]) / (
-            n * math.log(2)
-        )
+        to_pass = -self._limits.upper / (n * math.log(2))
+        to_be_counted = (-self._limits.counted - math.log(n)) / (n * math.log(2))
         rows, columns = (np.maximum(self._best.cutoffs[span], self._least_mi) for span in tile)
         if to_be_counted < to_pass or (rows < to_pass).mean() + (columns < to_pass).mean() > _FEW_FEATURES:
             return None
@@ -158,15 +157,13 @@ class SignificantPairs(Sink):
         i, j, both, _ = batch
         source, target, upper = self._order.take(i), self._order.take(j), self._limits.upper
         log_pvalues, errors = self._test.estimates(source, target, upper, both)
-        near = Edges.between(source, target, errors, log_pvalues, errors).at(
-            log_pvalues - 2 * errors - _SAFETY <= upper
-        )
-        untested = np.flatnonzero(near.error)
-        near.log_pvalue[untested] = self._test.log_pvalues(near.source[untested], near.target[untested])
-        near.error[untested] = 0
-        low = near.at(near.log_pvalue <= upper)
-        low.score[:] = self._test.scores(low.source, low.target)
-        self._hold(low.at(low.score > 0))
+        near = np.flatnonzero(log_pvalues - 2 * errors - _SAFETY <= upper)
+        untested = near[errors[near] > 0]
+        log_pvalues[untested] = self._test.log_pvalues(source[untested], target[untested])
+        errors[untested] = 0
+        low = near[log_pvalues[near] <= upper]
+        scores = self._test.scores(source[low], target[low])
+        self._hold(Edges.between(source[low], target[low], scores, log_pvalues[low], errors[low]).at(scores > 0))
 
     def _keep_the_best(self, batch: _Batch) -> None:
         i, j, both, scores = batch
@@ -181,24 +178,25 @@ class SignificantPairs(Sink):
             ranks = self._scores(source, target, both, log_pvalues, errors) if scores is None else scores
         kept, tests = np.empty(len(i), np.int64), (log_pvalues, errors, upper, self._far_tail)
         kept = kept[: _list_wanted(i, j, ranks, self._least_mi, self._best.cutoffs, *tests, kept)]
-        scores = self._test.scores(source[kept], target[kept]) if self._by_pvalue else ranks[kept]
+        scores = self._scores_if_needed(source[kept], target[kept]) if self._by_pvalue else ranks[kept]
         self._hold(Edges.between(source[kept], target[kept], scores, log_pvalues[kept], errors[kept]))
 
     def _scores(self, source: Array, target: Array, both: Array | None, log_pvalues: Array, errors: Array) -> Array:
         """The MI of at least those pairs that may pass."""
         scorer = self.scorer
         if both is not None and scorer.is_plain:  # the count is the whole table
-            found, ones, no_cutoffs = (
-                np.array([source, target, both]),
-                scorer.ones[0, 0],
-                np.zeros(len(scorer.rarity), np.float32),
-            )
+            found, ones = np.array([source, target, both]), scorer.ones[0, 0]
+            no_cutoffs = np.zeros(len(ones), np.float32)
             margins = ones, ones, scorer.entropy, scorer.entropy
             score_listed(found, len(both), *margins, scorer.table, scorer.noise, no_cutoffs, no_cutoffs, 0)
             return found[2].view(np.float32)
         scores, low = np.zeros(len(source), np.float32), np.flatnonzero(log_pvalues - errors <= self._limits.upper)
         scores[low] = self._test.scores(source[low], target[low])
         return scores
+
+    def _scores_if_needed(self, source: Array, target: Array) -> Array:
+        """When p chooses, only ``min_mi`` asks for MI, which takes a count in each stratum."""
+        return self._test.scores(source, target) if self._selection.min_mi else np.full(len(source), np.nan)
 
     def _hold(self, edges: Edges) -> None:
         if not self._holds_all:
@@ -230,13 +228,23 @@ class SignificantPairs(Sink):
         self._parts = [self._unbeaten(Edges.concatenate(self._parts)).in_order()]
         return self._parts[0]
 
-    def others(self, held: Edges) -> Array:
-        """The histogram of the pairs that pass the upper limit and are not held."""
-        if not self.is_counting:
-            return self._histogram
-        estimates = held.log_pvalue[(held.log_pvalue <= self._limits.upper) & (held.log_pvalue < 0)]
-        sampled = self._limits.sampled if len(self._limits.sampled) else 0
-        return self._histogram + sampled - np.bincount(bins(estimates), minlength=N_BINS)
+    def finalists(self, fdr: float | None, n_tests: int) -> tuple[Edges, Array]:
+        """After the whole scan: the pairs to test exactly, and the histogram of the others that may pass."""
+        held = self.edges()
+        if not self.is_counting or fdr is None:
+            return held, self._histogram
+        histogram = self._histogram + (self._limits.sampled if len(self._limits.sampled) else 0)
+        # The counts tell the threshold far better than the first sample did, so more pairs are sure to pass or fail.
+        n_passing = qvalues_among(np.empty(0), histogram, n_tests, fdr)[1]
+        threshold = math.log(max(fdr * n_passing / n_tests, np.finfo(float).tiny))
+        held = held.at(held.log_pvalue - held.error - _SAFETY <= threshold)
+        sure = held.at(held.log_pvalue + held.error + _SAFETY / 4 <= threshold)
+        self._best = Shortlists(self.layout, self._selection.top_k, None)
+        self._best.offer(sure, ranks_of(sure, self._selection, -1))
+        self._best.settle()
+        held = self._unbeaten(held)
+        counted = held.log_pvalue[(held.log_pvalue <= self._limits.upper) & (held.log_pvalue < 0)]
+        return held, histogram - np.bincount(bins(counted), minlength=N_BINS)
 
     def partial(self, features: Array) -> Partial:
         return {**self.edges().renumbered(features).arrays(), "histogram": self._histogram}
@@ -257,7 +265,7 @@ def sampling_cost(scorer: Scorer, selection: Selection) -> float:
 
 def ranks_of(edges: Edges, selection: Selection, errors: int = 0) -> Array:
     """The float32 by which ``top_k`` chooses, or 0 below ``min_mi``. An estimate is moved by so many of its errors."""
-    is_strong = (edges.score > 0) & (edges.score >= np.float32(selection.min_mi or 0))
+    is_strong = (edges.score != 0) & ~(edges.score < np.float32(selection.min_mi or 0))
     ranks = (errors * edges.error - edges.log_pvalue).clip(0) if selection.rank_by == "pvalue" else edges.score
     return (ranks * is_strong).astype(np.float32)
 

@@ -21,7 +21,7 @@ BAR, LENGTH, LOCK = range(3)
 
 
 class Shortlists:
-    """Each feature's ``top_k`` best partners with a score of at least ``least``. Without ``top_k``, only the cutoffs."""
+    """Each feature's ``top_k`` best partners that score at least ``least``. Without ``top_k``, only the cutoffs."""
 
     def __init__(self, layout: Layout, top_k: int | None, least: float | None) -> None:
         order = layout.order

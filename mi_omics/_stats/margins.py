@@ -189,7 +189,7 @@ def _probe(words: Array, samples: Array, ones: Array, running: Array, out: Array
     first = 0
     if len(samples) >= len(running):
         for z in range(len(out)):
-            length = int(np.int64(ones[z])) if len(out) > 1 else len(samples)
+            length = np.int64(ones[z]) if len(out) > 1 else len(samples)
             out[z] = count_marked(words, samples, first, length)
             first += length
         return
@@ -199,6 +199,6 @@ def _probe(words: Array, samples: Array, ones: Array, running: Array, out: Array
         running[k + 1] = total
     previous = np.uint32(0)
     for z in range(len(out)):
-        first += int(np.int64(ones[z]))
+        first += np.int64(ones[z])
         reached = running[np.uint64(first)]
         out[z], previous = reached - previous, reached

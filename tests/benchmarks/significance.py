@@ -15,7 +15,7 @@ import scipy.sparse as sp
 import mi_omics as mio
 from tests.oracles import pair_log_pvalue, pair_mi
 from tests.simulators import pangenome, tissue, tissue_in_blocks
-from tests.stats.test_difference import log_pvalue as difference_log_pvalue
+from tests.stats.testing.test_difference import log_pvalue as difference_log_pvalue
 
 from .genotypes import N_RECORDS, OURS, cohort_folder, run_in
 from .harness import DATA, NO_DATA, PBMC, THREADS, Settings, markdown, race, seconds

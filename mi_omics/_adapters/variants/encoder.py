@@ -1,7 +1,7 @@
 """From a batch of records to packed features. Batches are independent, so threads can share the work."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias
 
@@ -197,7 +197,7 @@ def _sample_counts(codes: Array) -> tuple[Array, Array, Array]:
     return present, count(codes == MISSING), count(codes != PADDING)
 
 
-def _sifted(keep: Array, failures: dict[str, Array | bool], left_out: Counter[str]) -> Array:
+def _sifted(keep: Array, failures: Mapping[str, Array | bool], left_out: Counter[str]) -> Array:
     """What remains of a mask. Each loss is counted under its first reason."""
     for reason, fails in failures.items():
         left_out[reason] += int((keep & fails).sum())

@@ -127,11 +127,7 @@ def load_pair(tables: Tables, pair: int, log_factorials: Array, buffers: Buffers
     n_row, blocks = tables.n[pair if len(tables.n) > 1 else 0], buffers.blocks
     n_varying = lowest = 0
     for z in range(len(n_row)):
-        a, b, n = (
-            int(np.int64(max(a_row[z], b_row[z]))),
-            int(np.int64(min(a_row[z], b_row[z]))),
-            int(np.int64(n_row[z])),
-        )
+        a, b, n = np.int64(max(a_row[z], b_row[z])), np.int64(min(a_row[z], b_row[z])), np.int64(n_row[z])
         # Swapping the states of both features changes no odds ratio, and lets every count start at 0.
         overlap = max(a + b - n, 0)
         at = _place(n_varying)
@@ -153,9 +149,8 @@ def load_pair(tables: Tables, pair: int, log_factorials: Array, buffers: Buffers
         at = _place(k)
         a, b, rest = int(blocks[at + _A]), int(blocks[at + _B]), int(blocks[at + _REST])
         highest, low_gap, high_gap = highest + b, low_gap + rest, high_gap + a - b
-        log_margins += (_at(logs, a) + _at(logs, b + rest)) + (
-            _at(logs, b) + _at(logs, a + rest) - _at(logs, a + b + rest)
-        )
+        first = _at(logs, a) + _at(logs, b + rest)
+        log_margins += first + (_at(logs, b) + _at(logs, a + rest) - _at(logs, a + b + rest))
     return Count(tables.both[pair] - lowest, highest, low_gap, high_gap, n_blocks, log_margins)
 
 
@@ -258,12 +253,8 @@ def _log_cells(blocks: Array, at: int, counts: Array, logs: Array) -> float:
     """The log-factorials of all cells of a block's tables, at these counts."""
     found = 0.0
     for lane in range(WIDTH):
-        x, a, b, rest = (
-            counts[lane],
-            _at(blocks, at + _A + lane),
-            _at(blocks, at + _B + lane),
-            _at(blocks, at + _REST + lane),
-        )
+        x, rest = counts[lane], _at(blocks, at + _REST + lane)
+        a, b = _at(blocks, at + _A + lane), _at(blocks, at + _B + lane)
         alike = _at(logs, int(x)) + _at(logs, int(rest + x))
         found += alike + (_at(logs, int(a - x)) + _at(logs, int(b - x)))
     return found

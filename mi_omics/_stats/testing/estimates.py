@@ -34,7 +34,7 @@ def over_strata(tables: Tables, sign: int, least_odds: Array) -> tuple[Array, Ar
     """For the test of a summed count. Where the model fails, the error is large or infinite."""
     log_pvalues, errors = np.empty(len(tables.both)), np.empty(len(tables.both), _F)
     terms = aligned_zeros((_B + 1, round_up(tables.n.shape[1], WIDTH)), np.float64)
-    _estimate_sums(tables, sign, least_odds, terms, log_pvalues, errors)
+    _estimate_sums(tables, sign, least_odds, terms, np.empty(terms.shape[1], np.uint32), log_pvalues, errors)
     return log_pvalues, errors
 
 
@@ -42,9 +42,10 @@ def over_strata(tables: Tables, sign: int, least_odds: Array) -> tuple[Array, Ar
 def _tails(ratio: _F, decline: _F, skew: _F, other_end: _F) -> tuple[_F, _F]:
     """The logarithm of p over the observed count's probability, and its error. It has no branch, so loops vectorise.
 
-    Going outwards, each probability is ``ratio`` times the last, and that ratio falls by the share ``decline`` with each
-    step. The tail ``R`` is ``1 + ratio * R'``, and the next one, ``R'``, is smaller by about ``decline * R * (R - 1)``:
-    a quadratic in ``R``. ``bend`` corrects it to Mills' ratio near the middle of a normal distribution.
+    Going outwards, each probability is ``ratio`` times the last, and that ratio falls by the share ``decline`` with
+    each step. The tail ``R`` is ``1 + ratio * R'``, and the next one, ``R'``, is smaller by about
+    ``decline * R * (R - 1)``: a quadratic in ``R``. ``bend`` corrects it to Mills' ratio near the middle of a normal
+    distribution.
 
     The other tail starts somewhere within a step of the same probability, which is half a term less on average. It is
     steeper or flatter by the ``skew``: the third cumulant times the count's excess, over the variance squared. There is
@@ -66,25 +67,22 @@ def _log(value: _F) -> _F:
     """The natural logarithm, to within 0.006: a float's bits are a broken line under its log2, and we add an arc."""
     bits = float_bits(value)
     fraction = _F(bits & np.int32(2**23 - 1)) * _F(2.0**-23)
-    return (_F(bits - np.int32(127 * 2**23)) * _F(2.0**-23) + _F(0.346) * fraction * (_F(1) - fraction)) * _F(
-        math.log(2)
-    )
+    broken_line = _F(bits - np.int32(127 * 2**23)) * _F(2.0**-23)
+    return (broken_line + _F(0.346) * fraction * (_F(1) - fraction)) * _F(math.log(2))
 
 
 @kernel
 def _estimate_tables(tables: Tables, sign: int, logs: Array, work: Array, log_pvalues: Array, errors: Array) -> None:
     """One loop looks up a run of pairs' probabilities, and one that vectorises adds their tails.
 
-    ``work`` is ``float32[7, _RUN]``: the two cells that have grown, the two that have shrunk, the other end, and results.
+    ``work`` is ``float32[7, _RUN]``: the two cells that grew, the two that shrank, the other end, and two results.
     """
     for first in range(0, len(errors), _RUN):
         length = min(_RUN, len(errors) - first)
         for k in range(length):
             pair = np.uint64(first + k)
-            a, b = (
-                np.int64(tables.a[np.uint64(tables.a_rows[pair]), 0]),
-                np.int64(tables.b[np.uint64(tables.b_rows[pair]), 0]),
-            )
+            a = np.int64(tables.a[np.uint64(tables.a_rows[pair]), 0])
+            b = np.int64(tables.b[np.uint64(tables.b_rows[pair]), 0])
             x, n = np.int64(tables.both[pair]), np.int64(tables.n[pair if len(tables.n) > 1 else np.uint64(0), 0])
             excess = x * n - a * b
             swapped = excess >> 63  # all ones for a deficit, which swapping the second feature's states makes an excess
@@ -122,18 +120,22 @@ def _at(values: Array, index: int) -> float:
 
 @kernel
 def _estimate_sums(
-    tables: Tables, sign: int, least_odds: Array, terms: Array, log_pvalues: Array, errors: Array
+    tables: Tables, sign: int, least_odds: Array, terms: Array, strata: Array, log_pvalues: Array, errors: Array
 ) -> None:
-    """It is quickest if consecutive pairs have the same first feature. ``terms`` is ``float64[row, padded stratum]``."""
-    stride, second = terms.shape[1], terms[_B]
+    """Only the strata that have the first feature matter, so it is quickest if consecutive pairs share a rare one.
+
+    ``strata`` has room to list those, and ``terms`` is ``float64[row, listed stratum]``.
+    """
+    stride, second, n_listed = terms.shape[1], terms[_B], 0
     for pair in range(len(errors)):
         if pair == 0 or tables.a_rows[pair] != tables.a_rows[pair - 1] or len(tables.n) > 1:
-            _fill_terms(tables.a[tables.a_rows[pair]], tables.n[pair if len(tables.n) > 1 else 0], least_odds, terms)
+            n_row = tables.n[pair if len(tables.n) > 1 else 0]
+            n_listed = _fill_terms(tables.a[tables.a_rows[pair]], n_row, least_odds, terms, strata)
         b_row = tables.b[tables.b_rows[pair]]
-        for z in range(len(b_row)):
-            second[z] = np.int32(b_row[z])
+        for k in range(n_listed):
+            second[k] = np.int32(b_row[strata[k]])
         k1 = k2 = k3 = k4 = shift = lowest = highest = full(0.0)
-        for z in range(0, stride, WIDTH):
+        for z in range(0, n_listed, WIDTH):
             a, b = load(terms, _A * stride + z), load(terms, _B * stride + z)
             q = b * load(terms, _INVERSE * stride + z)
             spread = q * (1 - q)
@@ -148,6 +150,9 @@ def _estimate_sums(
         log_pvalues[pair] = errors[pair] = 0.0
         if low == high or sign * (x - mean) < 0:
             continue
+        if mean + total(shift) <= x < mean:  # a deficit that the allowance explains, or nearly so
+            errors[pair] = 0.1
+            continue
         log_odds = total(shift) / variance if x < mean else 0.0
         # The model is best near 0, so count from the nearer end of the range.
         if x - low <= high - x:
@@ -160,23 +165,33 @@ def _estimate_sums(
 
 
 @routine
-def _fill_terms(a_row: Array, n_row: Array, least_odds: Array, terms: Array) -> None:
-    """With ``q = b / n``, a hypergeometric's cumulants are polynomials in ``q (1 - q)``. Write their coefficients."""
+def _fill_terms(a_row: Array, n_row: Array, least_odds: Array, terms: Array, strata: Array) -> int:
+    """List the strata that have a feature, and give their number. Pad the terms with empty strata to a whole vector.
+
+    With ``q = b / n``, a hypergeometric's cumulants are polynomials in ``q (1 - q)``. The terms are their coefficients.
+    """
+    n_listed = 0
     for z in range(len(n_row)):
-        n, a = float(n_row[z]), float(a_row[z])
-        inverse = 1 / max(n, 1.0)
-        p = a * inverse
+        strata[n_listed] = z
+        n_listed += a_row[z] > 0
+    for k in range(n_listed):
+        n, a = float(n_row[strata[k]]), float(a_row[strata[k]])
+        p = a / n
         spread = p * (1 - p)
         k2 = spread * n * n / max(n - 1, 1.0)
-        terms[_SIZE, z], terms[_INVERSE, z], terms[_A, z], terms[_K2, z] = n, inverse, a, k2
-        terms[_K3, z] = 2 * k2 * (1 - 2 * p) * n / max(n - 2, 1.0)
-        terms[_SHIFT, z] = k2 * least_odds[1, z] if least_odds.shape[1] else 0.0
+        terms[_SIZE, k], terms[_INVERSE, k], terms[_A, k], terms[_K2, k] = n, 1 / n, a, k2
+        terms[_K3, k] = 2 * k2 * (1 - 2 * p) * n / max(n - 2, 1.0)
+        terms[_SHIFT, k] = k2 * least_odds[1, strata[k]] if least_odds.shape[1] else 0.0
         if n > 3:
             scale = k2 * n / ((n - 2) * (n - 3))
-            terms[_K4, z] = scale * (n + 1 - 6 * n * spread)
-            terms[_K4_SQUARE, z] = 6 * scale * n * (spread * (5 * n - 6) / (n - 1) - 1)
+            terms[_K4, k] = scale * (n + 1 - 6 * n * spread)
+            terms[_K4_SQUARE, k] = 6 * scale * n * (spread * (5 * n - 6) / (n - 1) - 1)
         else:  # the count has two values
-            terms[_K4, z], terms[_K4_SQUARE, z] = k2, -6 * k2 * k2
+            terms[_K4, k], terms[_K4_SQUARE, k] = k2, -6 * k2 * k2
+    for k in range(n_listed, n_listed + -n_listed % WIDTH):
+        for row in range(len(terms)):
+            terms[row, k] = 0.0
+    return n_listed
 
 
 class _Model(NamedTuple):
@@ -229,10 +244,8 @@ def _log_pvalue(x: float, model: _Model) -> tuple[float, float]:
         r, s = p_odds * factor / (1 + p_odds * factor), q_odds * factor / (1 + q_odds * factor)
         u, v = m * r * (1 - r), n * s * (1 - s)
         inverse = 1 / (u + v)
-        k3, k4 = (
-            (u * (1 - 2 * r) + v * (1 - 2 * s)) * inverse,
-            (u * (1 - 6 * r * (1 - r)) + v * (1 - 6 * s * (1 - s))) * inverse,
-        )
+        k3 = (u * (1 - 2 * r) + v * (1 - 2 * s)) * inverse
+        k4 = (u * (1 - 6 * r * (1 - r)) + v * (1 - 6 * s * (1 - s))) * inverse
         exponent = x * math.log(factor) - m * math.log1p(p * (factor - 1)) - n * math.log1p(q * (factor - 1))
         level = 0.5 * math.log(inverse / (2 * math.pi)) - exponent + (k4 / 8 - 5 * k3 * k3 / 24) * inverse
         ratio, lean = (1 / factor, k3) if x > mean else (factor, -k3)
@@ -240,7 +253,8 @@ def _log_pvalue(x: float, model: _Model) -> tuple[float, float]:
         if inverse > 2:
             return min(level, 0.0), math.inf
     other_end = log_zero if x > mean else m * math.log(p) + n * math.log(q)
-    log_tails, error = _tails(_F(ratio), _F(min(decline, 1.0)), _F(skew), _F(other_end - level))
+    doubt = 1 + 4 * q  # the nearer a probability is to 1, the less the model knows of the range's end
+    log_tails, error = _tails(_F(ratio), _F(min(decline, 1.0)), _F(skew), _F((other_end - level) / doubt))
     # Quadrature is exact for equal probabilities. Its error grows with how differently the tilt treats the two.
     unequal = (q - p) * (factor - 1) / (2 + (p + q) * (factor - 1))
     return min(level + log_tails, 0.0), error + 2 * abs(x - mean) * unequal**4
