@@ -87,7 +87,7 @@ def _command(words: list[object]) -> tuple[float, int]:
 def _on_cluster(shape: tuple[int, int], folder: str) -> tuple[float, int, int, pd.DataFrame]:
     import dask
     from distributed import Client
-    from mi_omics._engine import cluster
+    from mi_omics._scan import cluster
 
     dask.config.set({"distributed.comm.timeouts.connect": "5s"})  # how long the others wait for the dead
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder, "silence_logs": 50}

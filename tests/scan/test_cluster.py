@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from mi_omics._engine import cluster
+from mi_omics._scan import cluster
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio

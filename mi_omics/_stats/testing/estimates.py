@@ -19,6 +19,7 @@ from .tables import Tables
 
 _F = np.float32
 _RUN = 512  # pairs at a time, whose cells then stay in the cache
+_LEAST_LOG_ODDS = -0.05  # down to which one odds ratio can stand for those of all strata
 _SIZE, _INVERSE, _A, _K2, _K3, _K4, _K4_SQUARE, _SHIFT, _B = range(9)
 """The rows of terms: a stratum's size and its inverse, what the first feature gives to each sum, and the second."""
 
@@ -150,10 +151,10 @@ def _estimate_sums(
         log_pvalues[pair] = errors[pair] = 0.0
         if low == high or sign * (x - mean) < 0:
             continue
-        if mean + total(shift) <= x < mean:  # a deficit that the allowance explains, or nearly so
-            errors[pair] = 0.1
-            continue
         log_odds = total(shift) / variance if x < mean else 0.0
+        if log_odds <= _LEAST_LOG_ODDS or mean + total(shift) <= x < mean:  # too large an allowance, or no deficit
+            errors[pair] = math.inf if log_odds <= _LEAST_LOG_ODDS else 0.1
+            continue
         # The model is best near 0, so count from the nearer end of the range.
         if x - low <= high - x:
             model = _two_binomials(mean - low, variance, total(k3), total(k4), log_odds)
@@ -161,7 +162,7 @@ def _estimate_sums(
             model = _two_binomials(high - mean, variance, -total(k3), total(k4), -log_odds)
         log_pvalues[pair], errors[pair] = _log_pvalue(min(x - low, high - x), model)
         # The strata's odds ratios differ, the more so the further they are from 1, and their mean only stands in.
-        errors[pair] += (mean - x) * -log_odds / 4 if log_odds > -0.05 else math.inf
+        errors[pair] += (mean - x) * -log_odds / 4
 
 
 @routine
