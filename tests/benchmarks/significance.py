@@ -107,7 +107,7 @@ def _timed(name, X, works, settings: Settings, product: bool):
         for work in works.values():
             work(X[:, : X.shape[1] // 20])  # compiles the kernels, which a slow work's only round would include
         contenders = {label: partial(work, X) for label, work in works.items()}
-        best = race(contenders, min(settings.rounds, 4), patience=4, verify=verify)
+        best = race(contenders, min(settings.rounds, 2), patience=12, verify=verify)
     if product:
         D = X.astype(np.float32).toarray()
         yardstick = race({"blas": lambda: D.T @ D}, 1)["blas"]
@@ -155,7 +155,7 @@ def _checked_run(run, folder: Path, matrix, has_strata: bool) -> str:
     edges = pd.read_csv(folder / "out.tsv", sep="\t")
     nodes = pd.read_csv(folder / "nodes.tsv", sep="\t", index_col="name")
     _check(edges, nodes, lambda columns: matrix[:, columns].to_anndata().X, strata)
-    return _passing(json.loads((folder / "out.tsv.json").read_text()))
+    return _passing(json.loads((folder / "out.tsv.json").read_text())["params"])
 
 
 def million(settings: Settings) -> str:
