@@ -4,13 +4,17 @@ Run it once for each release, at that commit. What it wrote is never changed aft
 """
 
 import json
+import lzma
+import pickle
 import subprocess
 import sys
 import warnings
 from pathlib import Path
 
 import anndata
+import joblib
 import numpy as np
+import pandas as pd
 
 import mi_omics as mio
 from mi_omics._results.archive import write_archive
@@ -67,6 +71,31 @@ def record_files(folder):
         run("merge -o", folder / f"{name}.edges.tsv", *shards)
 
 
+def pickled_values():
+    """A few common features with missing values, many rare ones, which are kept as lists, and a batch."""
+    rng = np.random.default_rng(0)
+    batch = rng.integers(2, size=4200)
+    values = (rng.random((4200, 10)) < np.geomspace(0.004, 0.4, 10) * (1 + batch[:, None])).astype(float)
+    values[:, 6:] = np.where(rng.random((4200, 4)) < 0.5, values[:, [6]], values[:, 6:])
+    values[:40, 8] = np.nan
+    return values, batch
+
+
+def record_pickles(folder):
+    """Record these with the lowest supported pandas, whose pickles the later ones read."""
+    values, batch = pickled_values()
+    matrix = mio.BinaryMatrix(values, var=pd.DataFrame(index=list("abcdefghij")))
+    network = mio.network(matrix, top_k=3, condition_on=batch, prune="aracne", prune_tolerance=0.2)
+    network.find_modules(min_size=2)
+    dosages = mio.BinaryMatrix(values[:50] + values[50:100], categorical=True)
+    objects = {"matrix": matrix, "network": network, "dosages": dosages}
+    if hasattr(mio, "MutualInfoSelector"):
+        objects["selector"] = mio.MutualInfoSelector(k=3).fit(values, batch)
+    (folder / "objects.pickle.xz").write_bytes(lzma.compress(pickle.dumps(objects)))
+    joblib.dump(network, folder / "network.joblib.xz")
+    network.edges.to_csv(folder / "pickled.edges.tsv", sep="\t", index=False)
+
+
 def one_line_each(entries):
     return "{\n" + ",\n".join(f"{json.dumps(name)}: {json.dumps(value)}" for name, value in entries.items()) + "\n}\n"
 
@@ -79,3 +108,4 @@ if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):
         record_slots(folder)
     record_files(folder)
+    record_pickles(folder)
