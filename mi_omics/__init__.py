@@ -1,6 +1,8 @@
 """Exact mutual information between all pairs of binary features, for genomics and text."""
 
 from importlib import import_module
+from sys import modules as _modules
+from types import ModuleType as _Module
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
@@ -69,3 +71,20 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _Former(_Module):
+    """A module that is gone, but that the pickles of an earlier release name."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "Data":  # a network's matrix and strata
+            return type(name, (), {"__new__": lambda _, *parts: parts})
+        if name == "Bits":
+            return import_module("._matrix.bits", __name__).Bits
+        if name in ("BinaryMatrix", "Network"):
+            return __getattr__(name)
+        raise AttributeError(name)
+
+
+for _name in ("_core", "_core.bits", "_core.matrix", "_networks", "_networks.network", "_results.tables"):
+    _modules[f"{__name__}.{_name}"] = _Former(f"{__name__}.{_name}")

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ._matrix.matrix import BinaryMatrix
-from ._network.options import Preparation, Refinement
-from ._network.prepare import network_job, scoring_job
-from ._scan.options import Engine, Selection
+from . import _pipeline
+from ._distributed.workers import pack_where_it_lies
+from ._matrix.matrix import BinaryMatrix, from_values
+from ._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options
 from ._scan.small import small_matrix
 from ._utils import resources
 from ._utils.docstrings import documented
@@ -61,18 +61,25 @@ def mutual_info(
            [1., 1., 0.],
            [0., 0., 1.]], dtype=float32)
     """
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
-    selection = Selection(
-        top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
+    options = Options(
+        top_k=top_k,
+        min_mi=min_mi,
+        query=query,
+        sign=sign,
+        min_distance=min_distance,
+        max_distance=max_distance,
+        condition_on=condition_on,
+        condition_bins=condition_bins,
     )
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
-    has_defaults = engine == Engine(n_jobs=n_jobs) and not (categorical or selection.is_sparse) and condition_on is None
+    has_defaults = engine == Engine(n_jobs=n_jobs) and not (
+        categorical or options.selects_pairs or condition_on is not None
+    )
     are_threads_valid = n_jobs is None or (isinstance(n_jobs, int) and n_jobs != 0)
     if has_defaults and are_threads_valid and (small := small_matrix(X)) is not None:
         return small
     with resources.limited(n_jobs, max_memory, client):
-        job = scoring_job(_packed(X, categorical), preparation, selection, engine)
-        return job.sparse_matrix() if selection.is_sparse else job.full_matrix()
+        return _pipeline.mutual_info(_packed(X, categorical), options, engine)[0]
 
 
 @documented
@@ -80,7 +87,7 @@ def network(
     X: Values | BinaryMatrix,
     *,
     categorical: bool = False,
-    top_k: int | None = 20,
+    top_k: int | None = DEFAULT_TOP_K,
     min_mi: float | None = None,
     query: Features | None = None,
     sign: Sign | None = None,
@@ -122,23 +129,27 @@ def network(
       source target   mi  phi  pvalue
     0      a      b  1.0 -1.0   0.029
     """
-    from ._network.build import build_network
-
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
-    selection = Selection(
+    options = Options(
         top_k=top_k,
         min_mi=min_mi,
         query=query,
         sign=sign,
         min_distance=min_distance,
         max_distance=max_distance,
+        condition_on=condition_on,
+        condition_bins=condition_bins,
+        tree=tree,
+        collapse=collapse,
         min_overlap=min_overlap,
+        fdr=fdr,
+        prune=prune,
+        prune_tolerance=prune_tolerance,
+        clr=clr,
         rank_by=rank_by,
     )
-    refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):
-        return build_network(network_job(_packed(X, categorical), preparation, selection, engine), refinement)
+        return _pipeline.network(_packed(X, categorical), options, engine)
 
 
 @documented
@@ -150,8 +161,8 @@ def compare(
     reference: object = None,
     condition_on: Labels | None = None,
     condition_bins: int | None = None,
-    fdr: float = 0.05,
-    top_k: int | None = 20,
+    fdr: float = DEFAULT_FDR,
+    top_k: int | None = DEFAULT_TOP_K,
     min_mi: float | None = None,
     query: Features | None = None,
     min_distance: int | None = None,
@@ -191,20 +202,24 @@ def compare(
        change  phi_group  phi_reference
     0  gained        1.0            0.0
     """
-    from ._network.build import build_network
-    from ._network.comparing import comparison_job
     from ._stats.traits import read_groups
 
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, collapse=collapse)
-    selection = Selection(
-        top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance, rank_by=rank_by
+    options = Options(
+        condition_on=condition_on,
+        condition_bins=condition_bins,
+        top_k=top_k,
+        min_mi=min_mi,
+        query=query,
+        min_distance=min_distance,
+        max_distance=max_distance,
+        collapse=collapse,
+        rank_by=rank_by,
+        fdr=1.0 if fdr is None else fdr,
     )
-    refinement = Refinement.of_comparison(fdr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):
         matrix = _packed(X, categorical=False)
-        classes = read_groups(groups, matrix.obs, group, reference)
-        return build_network(comparison_job(matrix, classes, preparation, selection, engine), refinement)
+        return _pipeline.network(matrix, options, engine, groups=read_groups(groups, matrix.obs, group, reference))
 
 
 @documented
@@ -244,16 +259,16 @@ def rank_features(
     0     bla     S  1.0  negative
     1     tet     S  0.0      none
     """
-    from ._network.ranking import rank
+    from ._pipeline import ranking
     from ._stats.traits import read_trait
 
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
+    options = Options(
+        condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse, rank_by=rank_by
+    )
     with resources.limited(n_jobs, max_memory):
         matrix = _packed(X, categorical)
-        table, parameters = rank(matrix, read_trait(trait, matrix.obs, trait_bins), preparation, each_class, rank_by)
-    table.attrs["params"] = parameters
-    return table
+        return ranking.rank_features(matrix, options, read_trait(trait, matrix.obs, trait_bins), each_class)
 
 
 def _packed(X: Values | BinaryMatrix, categorical: bool) -> BinaryMatrix:
-    return X if isinstance(X, BinaryMatrix) else BinaryMatrix(X, categorical=categorical)
+    return X if isinstance(X, BinaryMatrix) else from_values(X, pack_where_it_lies, categorical=categorical)

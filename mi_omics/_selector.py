@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._matrix.encoders import Thresholds
 from ._matrix.packing import pack
-from ._scan.scorer import Scorer
+from ._stats.margins import Margins
 from ._stats.measures import pair_measures
 from ._stats.traits import class_information, read_classes
 from ._utils import resources
@@ -61,6 +61,8 @@ class MutualInfoSelector(SelectorMixin, BaseEstimator):
     array([0, 2])
     """
 
+    __module__ = "mi_omics"  # so that pickles name no private module
+
     def __init__(self, k: int = 10, *, criterion: Literal["mrmr", "mi"] = "mrmr", n_jobs: int | None = None) -> None:
         self.k, self.criterion, self.n_jobs = k, criterion, n_jobs
 
@@ -72,9 +74,9 @@ class MutualInfoSelector(SelectorMixin, BaseEstimator):
         with resources.limited(self.n_jobs):
             bits = pack(values, Thresholds([0]))
             self.scores_ = class_information(bits, read_classes("y", pd.Series(y).infer_objects()).codes, None)
-            scorer = Scorer(bits, np.array([0, bits.n_samples]))
+            margins = Margins(bits, np.array([0, bits.n_samples]))
             self.selected_, self.redundancy_ = _greedy(
-                scorer, self.scores_, min(self.k, bits.n_features), weight=float(self.criterion == "mrmr")
+                margins, self.scores_, min(self.k, bits.n_features), weight=float(self.criterion == "mrmr")
             )
         return self
 
@@ -89,13 +91,13 @@ class MutualInfoSelector(SelectorMixin, BaseEstimator):
         return tags
 
 
-def _greedy(scorer: Scorer, relevance: Array, k: int, weight: float) -> tuple[Array, Array]:
+def _greedy(margins: Margins, relevance: Array, k: int, weight: float) -> tuple[Array, Array]:
     """Take features by relevance less ``weight`` times redundancy. Give them, and their redundancies.
 
     A feature's summed MI with those taken only grows, so a stale sum overrates it. Only the features that then
     still lead need their sums brought up to date.
     """
-    merit = np.where(scorer.rarity > 0, relevance, -64.0)  # below any that varies
+    merit = np.where(margins.rarity > 0, relevance, -64.0)  # below any that varies
     sums, n_summed = np.zeros(len(merit)), np.zeros(len(merit), np.int64)
     taken, redundancy = np.empty(k, np.int64), np.empty(k)
     for step in range(k):
@@ -108,7 +110,7 @@ def _greedy(scorer: Scorer, relevance: Array, k: int, weight: float) -> tuple[Ar
             leading = np.append(np.argpartition(-ceiling, min(batch, len(merit)) - 1)[: batch - 1], best)
             leading = np.unique(leading[np.isfinite(merit[leading])])
             row, column = np.nonzero(np.arange(step) >= n_summed[leading, None])
-            sums[leading] += np.bincount(row, pair_measures(scorer, leading[row], taken[column])["mi"], len(leading))
+            sums[leading] += np.bincount(row, pair_measures(margins, leading[row], taken[column])["mi"], len(leading))
             n_summed[leading], batch = step, 4 * batch
         taken[step], redundancy[step], merit[best] = best, sums[best] / max(step, 1), -np.inf
     return taken, redundancy

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ._adapters.expression.presence import in_memory
 from ._matrix.blocks import is_sparse
-from ._network.network import Network, load_network, summary_of, tables_of
-from ._network.views.summary import module_table
+from ._network import summary as summaries
+from ._network.network import Network, load_network
 from ._results.slots import load_nodes, result_key, warn_if_cells_changed
 from ._utils.checks import check_whole
 from ._utils.docstrings import documented
-from ._utils.names import labels_of, make_unique, position_of
+from ._utils.names import edge_ends, labels_of, make_unique, position_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -73,7 +73,7 @@ def modules(adata: AnnData | Network, *, key: str | None = None, gene_symbols: s
     Its ``size`` in features, the ``n_edges`` within it and their ``mean_mi``, and its ``hubs``: the eight
     features with the most MI in those edges, which are the positive ones that the modules were found from.
     """
-    return module_table(tables_of(_labelled(_network(adata, key), gene_symbols)))
+    return summaries.module_table(_labelled(_network(adata, key), gene_symbols))
 
 
 @documented
@@ -88,15 +88,15 @@ def network(adata: AnnData, *, key: str | None = None, gene_symbols: str | None 
         Which network, if there are several.
     {symbols}
     """
-    from .tl._stored import stored_data
+    from .tl._stored import with_data
 
     key = result_key(adata, key, needs_edges=True)
-    stored, data = _network(adata, key), stored_data(adata, key)
+    stored = with_data(_network(adata, key), adata, key)
     labelled = _labelled(stored, gene_symbols)
-    if data is not None:
+    if stored._matrix is not None:
         names = dict(zip(stored.nodes.index, labelled.nodes.index, strict=True))
-        data.matrix.var = data.matrix.var.rename(index=names)
-    return replace(labelled, _data=data)
+        stored._matrix.var = stored._matrix.var.rename(index=names)
+    return labelled
 
 
 @documented
@@ -111,7 +111,7 @@ def summary(adata: AnnData | Network, *, key: str | None = None, gene_symbols: s
         Which network, if there are several.
     {symbols}
     """
-    return "\n".join(summary_of(_labelled(_network(adata, key), gene_symbols)))
+    return "\n".join(summaries.summary(_labelled(_network(adata, key), gene_symbols)))
 
 
 @documented
@@ -191,7 +191,7 @@ def _labelled(network: Network, gene_symbols: str | None) -> Network:
     if gene_symbols is None:
         return network
     names = pd.Index(make_unique(labels_of(network.nodes, gene_symbols)), name="name")
-    source, target = (names[end] for end in tables_of(network).ends())
+    source, target = (names[end] for end in edge_ends(network))
     return replace(
         network, edges=network.edges.assign(source=source, target=target), nodes=network.nodes.set_axis(names)
     )

@@ -1,4 +1,7 @@
-"""The package's imports point down its layers, and never in a circle. Imports inside functions count too."""
+"""The package's imports point down its layers, and never in a circle. Imports inside functions count too.
+
+Those that only name a type in an annotation do not, as they never run.
+"""
 
 import ast
 from graphlib import TopologicalSorter
@@ -13,7 +16,8 @@ LAYERS = [  # from the top
     {"__main__"},
     {"_cli"},
     FACE,
-    *({name} for name in "_adapters _network _results _scan _stats _backends _matrix _io _kernels _utils".split()),
+    *({name} for name in "_adapters _pipeline _network _results _distributed _scan _stats _backends".split()),
+    *({name} for name in "_matrix _io _kernels _options _utils".split()),
     {"_version"},
 ]
 FILES = {
@@ -25,7 +29,9 @@ FILES = {
 def imported_by(module):
     home = ".".join(FILES[module].parent.relative_to(ROOT).parts)
     found = set()
-    for node in ast.walk(ast.parse(FILES[module].read_text())):
+    tree = ast.parse(FILES[module].read_text())
+    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             origin = resolve_name("." * node.level + (node.module or ""), home)
             found |= {name if (name := f"{origin}.{alias.name}") in FILES else origin for alias in node.names}

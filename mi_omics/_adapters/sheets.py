@@ -12,7 +12,7 @@ from .._io.delimited import Cells, Row, Sheet, fold
 from .._io.outputs import PathLike
 from .._io.sources import Source, opened
 from .._io.workbooks import is_workbook
-from .._utils.messages import listing, log
+from .._utils.messages import listing, note
 from .._utils.names import composed, make_unique, warn_of_twins
 
 NOT_AVAILABLE = {"", "na", "n/a", "nan", "null", "none", ".", "?", "#n/a", "<na>"}
@@ -108,7 +108,7 @@ def read_metadata(path: PathLike, samples: Sequence[str], charset: str | None = 
     if names[key] in wanted or (recur and all(recur) and not heads_names(names[key])):
         rows, names = [header, *rows], [f"column{k + 1}" for k in range(len(names))]
         others = [f"{name} (such as {header.cells[k]!r})" for k, name in enumerate(names) if k != key]
-        log.info("%s has no header. Beside the names, its columns are called %s.", path, ", ".join(others) or "nothing")
+        note("%s has no header. Beside the names, its columns are called %s.", path, ", ".join(others) or "nothing")
     warn_of_twins({**dict.fromkeys(samples), **dict.fromkeys(row.cells[key] for row in rows)}, "samples")
     by_name: dict[str, list[str]] = {}
     for line, cells in rows:

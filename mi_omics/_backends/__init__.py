@@ -18,11 +18,11 @@ def get_backend(name: BackendName, device: str | None) -> Backend:
     if device not in (None, "cpu"):
         raise ValueError(f'The {name} backend runs on the CPU only. For {device!r}, use `backend="torch"`.')
     if name == "numpy":
-        from .blas import NumpyBackend
+        from .products import NumpyBackend
 
         return NumpyBackend()
     if name == "sparse":
-        from .sparse import SparseBackend
+        from .products import SparseBackend
 
         return SparseBackend()
     from .native import NumbaBackend

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.planes import copy_bytes
-from .._kernels.screens import Screen, sift_counts
 from .._matrix.plane import Plane
+from .._matrix.plane_kernels import copy_bytes
 from .._utils.arrays import Array, Scratch, round_up
+from .screens import Screen, sift_counts
 
 
 class Columns(NamedTuple):
@@ -27,7 +27,7 @@ def padded_width(n_columns: int) -> int:
 
 
 def list_buffers(n_rows: int, n_columns: int, scratch: Scratch) -> tuple[Array, Array]:
-    """A row of flags, and room to list all pairs of a tile. See ``_kernels/screens.py``."""
+    """A row of flags, and room to list all pairs of a tile. See ``_backends/screens.py``."""
     return np.zeros(padded_width(n_columns), np.uint8), scratch("found", (3, n_rows * n_columns + 16), np.int32)
 
 
@@ -58,7 +58,7 @@ class Backend(ABC):
         ``out`` is uint32 and ``padded_width`` wide; the padding may be left in any state.
         """
 
-    def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
+    def candidates(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
         """A list of the pairs that pass the screen, with their counts over all samples, and its length."""
         counts = scratch("counts", (len(a.features), padded_width(len(b.features))), np.uint32)
         self.count(a, b, slice(0, a.plane.n_samples), counts, scratch)
@@ -93,9 +93,9 @@ class DeviceBackend(Backend):
     """A backend whose counts are costly to fetch. It screens any tables itself, and gives the places of some pairs."""
 
     @abstractmethod
-    def informative(self, tables: Tables, cutoffs: tuple[Array, Array], noise: float) -> tuple[Array, Array]:
+    def may_reach_cutoffs(self, tables: Tables, cutoffs: tuple[Array, Array], noise: float) -> tuple[Array, Array]:
         """The pairs whose MI, with the scorer's noise, may reach the cutoff of their row or column."""
 
     @abstractmethod
-    def surprising(self, tables: Tables, needed: tuple[Array, Array], sign: int) -> tuple[Array, Array]:
+    def may_be_significant(self, tables: Tables, needed: tuple[Array, Array], sign: int) -> tuple[Array, Array]:
         """The binary pairs whose -log p may reach what their row or column needs, in the direction of any ``sign``."""

@@ -12,10 +12,18 @@ from numpy.typing import DTypeLike
 from .._kernels import vector
 from .._kernels.counters import BYTES, add_registers, lane_of, read_counters, three_rounds
 from .._kernels.jit import kernel, routine, step
-from .._kernels.planes import first_from, range_mask
 from .._kernels.registers import LANES, WORDS, load, store, zero
-from .._kernels.vector import bit_length, drop_lowest_bit, lowest_bit, nonzero_bytes, popcount, prefetch, store_eight
+from .._kernels.vector import (
+    bit_length,
+    drop_lowest_bit,
+    lowest_bit,
+    nonzero_bytes,
+    popcount,
+    prefetch,
+    store_eight,
+)
 from .._matrix.plane import Plane
+from .._matrix.plane_kernels import first_from, range_mask
 from .._utils.arrays import Array, Scratch, round_up
 from .base import Columns
 

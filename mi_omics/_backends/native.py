@@ -8,12 +8,12 @@ import numpy as np
 from .._kernels import registers
 from .._kernels.intrinsics import cpu_has
 from .._kernels.jit import kernel
-from .._kernels.screens import Screen
-from .._kernels.tiles import copy_transposed
+from .._kernels.transposing import copy_transposed
 from .._kernels.vector import CAN_COMPRESS, LANES
 from .._utils.arrays import Array, Scratch
 from . import gather, popcount, walk
 from .base import Backend, Columns, list_buffers, padded_width
+from .screens import Screen
 
 KERNELS = ("popcount", "gather", "mirrored gather", "walk")
 _FEWEST_LANES = 65  # a narrower panel is mostly empty, and small tiles should need no workspace
@@ -40,11 +40,11 @@ class NumbaBackend(Backend):
             gather.count(b, a, samples, mirrored, scratch)
             copy_transposed(mirrored, (0, 0), (len(b.features), len(a.features)), out, (0, 0))
 
-    def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
+    def candidates(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
         if not a.plane.has_lists or (self.kernel or _cheapest(a, b, a.plane.n_samples)) != "walk":
-            return super().promising(a, b, screen, scratch)
+            return super().candidates(a, b, screen, scratch)
         flags, found = list_buffers(len(a.features), len(b.features), scratch)
-        return found, walk.promising(a, b, screen, flags, found, scratch)
+        return found, walk.candidates(a, b, screen, flags, found, scratch)
 
     def gathers(self, n_columns: int) -> bool:
         """Whether a tile this wide may use panels, for which ``workspace`` then allows."""

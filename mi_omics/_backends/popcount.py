@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._kernels.planes import count_both, count_marked, first_from, mark, unmark
 from .._kernels.vector import LANES, WORDS, load, popcount_words, sum_words, zero
+from .._matrix.plane_kernels import count_both, count_marked, first_from, mark, unmark
 from .._utils.arrays import Array
 from .base import Columns
 

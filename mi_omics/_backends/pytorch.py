@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.screens import Screen
 from .._matrix.plane import Plane
 from .._utils.arrays import Array, Scratch
 from .._utils.threads import spans
 from .base import Columns, DeviceBackend, Tables, list_buffers
-from .blas import NumpyBackend, one_run_at_a_time, samples_at_once
+from .products import NumpyBackend, one_run_at_a_time, samples_at_once
+from .screens import Screen
 
 try:
     import torch
@@ -53,7 +53,7 @@ class TorchBackend(NumpyBackend, DeviceBackend):
     def count(self, a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) -> None:
         out[:, : len(b.features)] = self._counts(a, b, samples).cpu().numpy().view(np.uint32)
 
-    def promising(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
+    def candidates(self, a: Columns, b: Columns, screen: Screen, scratch: Scratch) -> tuple[Array, int]:
         counts = self._counts(a, b, slice(0, a.plane.n_samples))
         i, j = torch.where(screens.plain(counts, *map(self._upload, screen)))
         _, found = list_buffers(len(a.features), len(b.features), scratch)
@@ -61,14 +61,14 @@ class TorchBackend(NumpyBackend, DeviceBackend):
             line[: len(i)] = values.to(torch.int32).cpu().numpy()
         return found, len(i)
 
-    def informative(self, tables: Tables, cutoffs: tuple[Array, Array], noise: float) -> tuple[Array, Array]:
+    def may_reach_cutoffs(self, tables: Tables, cutoffs: tuple[Array, Array], noise: float) -> tuple[Array, Array]:
         rows, columns = map(self._upload, cutoffs)
         noise *= int(tables.bounds[-1])
         return self._passing(
             tables, lambda strip, cells: screens.mi_at_most(cells, noise) >= torch.minimum(rows[strip, None], columns)
         )
 
-    def surprising(self, tables: Tables, needed: tuple[Array, Array], sign: int) -> tuple[Array, Array]:
+    def may_be_significant(self, tables: Tables, needed: tuple[Array, Array], sign: int) -> tuple[Array, Array]:
         rows, columns = map(self._upload, needed)
         return self._passing(
             tables,

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from .._kernels.screens import SLACK
+from .screens import SLACK
 
 _ROUNDING = 2.0**-23
 """Twice the most that one float32 operation is off, as a share of its result."""
@@ -35,7 +35,7 @@ def mi_at_most(strata: Iterable[Tensor], noise: float) -> Tensor:
     return (nats / math.log(2) + 2 * noise) / overlap.clamp_(min=1)
 
 
-def may_be_significant(strata: Iterable[Tensor], surprise: Tensor | float, sign: int) -> Tensor:
+def may_be_significant(strata: Iterable[Tensor], evidence: Tensor | float, sign: int) -> Tensor:
     """The screen of ``_scan/screen.py``, for 2x2 tables."""
     means, gap, variance, rounding = torch.zeros(()), torch.zeros(()), torch.zeros(()), 16 * _ROUNDING
     for cells in strata:
@@ -45,7 +45,7 @@ def may_be_significant(strata: Iterable[Tensor], surprise: Tensor | float, sign:
     alike, unlike = torch.minimum(means[0, 0], means[1, 1]), torch.minimum(means[0, 1], means[1, 0])
     grows, shrinks = (torch.where(gap > 0, *cells) * (1 + rounding) for cells in ((alike, unlike), (unlike, alike)))
     slack = rounding * (gap.abs() + torch.minimum(alike, unlike))
-    return _may_reach(gap.abs() + slack, grows, shrinks, variance * (1 - rounding), surprise) & (gap * sign >= -slack)
+    return _may_reach(gap.abs() + slack, grows, shrinks, variance * (1 - rounding), evidence) & (gap * sign >= -slack)
 
 
 def _against_independence(cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -56,12 +56,12 @@ def _against_independence(cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return n.float(), products.float().div_(divisor), (cells * n).sub_(products).float().div_(divisor)
 
 
-def _may_reach(excess: Tensor, grows: Tensor, shrinks: Tensor, variance: Tensor, surprise: Tensor | float) -> Tensor:
+def _may_reach(excess: Tensor, grows: Tensor, shrinks: Tensor, variance: Tensor, evidence: Tensor | float) -> Tensor:
     """As ``_may_reach`` there. The logarithms are raised by more than their rounding."""
     used, ratio = excess * (grows - variance) / (grows * variance), excess / grows
     rate = torch.minimum(0.5 * excess * ratio, (grows + excess) * (ratio.log1p() + 1e-4) - excess)
     spread = 0.5 * ((12 * (variance + excess)).log1p() + 1e-4)
-    is_far = (used > 1) | ((rate + spread - surprise) * (2 - used) + excess * used >= 0)
+    is_far = (used > 1) | ((rate + spread - evidence) * (2 - used) + excess * used >= 0)
     squares = shrinks - variance
-    empty_is_likely = (squares < 0.64) & (shrinks + 2.5 * squares < surprise)
+    empty_is_likely = (squares < 0.64) & (shrinks + 2.5 * squares < evidence)
     return is_far & ~empty_is_likely & (variance > 0)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import strata
 from .._kernels.counters import add_registers, read_counters
 from .._kernels.jit import kernel, routine
-from .._kernels.planes import first_from
 from .._kernels.registers import LANES, WORDS, store, zero
 from .._kernels.vector import bit_length, prefetch
 from .._matrix.plane import Plane
+from .._matrix.plane_kernels import first_from
 from .._utils.arrays import Array, Scratch, round_up
 from . import gather
+from . import memos as memoised
 from .base import Columns
 
 _MOST_SAMPLES = 4096  # a panel of these leaves room in the L2 cache for the memos
@@ -58,7 +58,7 @@ def end_of_run(bounds: list[int], first: int, n_rows: int) -> int:
     fitting = bisect_right(bounds, bounds[first] - bounds[first] % gather.LINE + _MOST_SAMPLES) - 1
     n_strata = min(max(n_rows // 8, 1), _MOST_STRATA)  # so that their margins and lists take a few bytes a pair
     n_strata = min(n_strata, fitting - first)
-    return first + (n_strata - n_strata % strata.AT_ONCE or n_strata)
+    return first + (n_strata - n_strata % memoised.AT_ONCE or n_strata)
 
 
 def add(a: Columns, b: Columns, bounds: Array, table: Array, total: Array, covariance: Array, scratch: Scratch) -> None:
@@ -87,7 +87,7 @@ def add(a: Columns, b: Columns, bounds: Array, table: Array, total: Array, covar
         ((2, n_columns), np.int64),
     )
     arrays = scratch.several("gather", visits + buffers)
-    memos = strata.make_memos(n_strata, min(n_columns, LANES), total.size, scratch)
+    memos = memoised.make_memos(n_strata, min(n_columns, LANES), total.size, scratch)
     spaces = _Visits(*arrays[: len(visits)]), _Buffers(*arrays[len(visits) :]), memos
     _add_run(a, b, bounds, table, gather.OFFSETS, *spaces, total, covariance)
 
@@ -101,7 +101,7 @@ def _add_run(
     offsets: Array,
     visits: _Visits,
     buffers: _Buffers,
-    memos: strata.Memos,
+    memos: memoised.Memos,
     total: Array,
     covariance: Array,
 ) -> None:
@@ -112,14 +112,14 @@ def _add_run(
     _list_visits(a.plane, a.features, a.ones, bounds, buffers, visits)
     for i in range(len(a.features)):
         for visit in range(visits.lengths[i]):
-            strata.announce_row(memos, visits.strata[i, visit, 0], visits.strata[i, visit, 1])
+            memoised.announce_row(memos, visits.strata[i, visit, 0], visits.strata[i, visit, 1])
     gather.locate(b, bounds[0], slots, cursors)
     store(panel, len(panel) - WORDS, zero())
     for left in range(0, len(b.features), LANES):
         right = min(left + LANES, len(b.features))
         gather.fill_panel(b.plane, b.features[left:], slots[left:right], cursors[left:], first, stop, panel)
         for z in range(len(bounds) - 1):
-            strata.begin_stratum(table, b.ones[z][left:right], bounds[z + 1] - bounds[z], memos, z)
+            memoised.begin_stratum(table, b.ones[z][left:right], bounds[z + 1] - bounds[z], memos, z)
         for i in range(len(a.features)):
             at, sums, n_waiting = visits.starts[i], total[i][left:right], 0
             if i + 1 < len(a.features) and visits.lengths[i + 1]:
@@ -131,12 +131,12 @@ def _add_run(
                 add_registers(panel, visits.lists[at:end], counter, digits, True, carries, offsets)
                 read_counters(counter, digits, counts, right - left)
                 others, n = b.ones[z][left:right], bounds[z + 1] - bounds[z]
-                n_waiting = strata.add_row(table, counts, ones, others, n, memos, z, n_waiting, sums)
+                n_waiting = memoised.add_row(table, counts, ones, others, n, memos, z, n_waiting, sums)
                 if len(covariance):
                     factor = -1.0 if visits.is_flipped[i] else 1.0
-                    strata.add_covariances(counts, ones, others, n, factor, covariance[i][left:right])
+                    memoised.add_covariances(counts, ones, others, n, factor, covariance[i][left:right])
                 at = end
-            strata.add_waiting(memos, n_waiting, sums)
+            memoised.add_waiting(memos, n_waiting, sums)
 
 
 @routine

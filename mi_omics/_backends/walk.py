@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import kernel, routine, step
-from .._kernels.planes import first_from, list_of
-from .._kernels.screens import Screen, sift_row
 from .._kernels.vector import drop_lowest_bit, load, lowest_bit, prefetch, store, zero
 from .._matrix.plane import FEWEST_SAMPLES, Plane
+from .._matrix.plane_kernels import first_from, list_of
 from .._utils.arrays import Array, Scratch
 from .base import Columns, padded_width
+from .screens import Screen, sift_row
 
 _RUN = 32  # the columns in a vector
 _MET = 4096
@@ -43,8 +43,8 @@ def count(a: Columns, b: Columns, samples: slice, out: Array, scratch: Scratch) 
     _count_tile(a, samples.start, _index_of(b, scratch), scratch("met", (_MET + _RUN,), np.uint16), out)
 
 
-def promising(a: Columns, b: Columns, screen: Screen, flags: Array, found: Array, scratch: Scratch) -> int:
-    """As ``Backend.promising``, a row at a time, so that no tile of counts is written."""
+def candidates(a: Columns, b: Columns, screen: Screen, flags: Array, found: Array, scratch: Scratch) -> int:
+    """As ``Backend.candidates``, a row at a time, so that no tile of counts is written."""
     counts, met = np.zeros(padded_width(len(b.features)), np.uint32), scratch("met", (_MET + _RUN,), np.uint16)
     return int(_sift_tile(a, _index_of(b, scratch), met, counts, screen, flags, found))
 
@@ -144,7 +144,7 @@ def _count_tile(a: Columns, start: int, index: _Index, met: Array, out: Array) -
 
 @kernel
 def _sift_tile(a: Columns, index: _Index, met: Array, counts: Array, screen: Screen, flags: Array, found: Array) -> int:
-    """List a tile's promising pairs. Where none that shares no sample can be one, only those met are looked at."""
+    """List a tile's candidates. Where none that shares no sample can be one, only those met are looked at."""
     rows, columns = screen
     highest_odds, lowest_limit, n_found = 0.0, np.inf, 0
     for j in range(columns.shape[1]):

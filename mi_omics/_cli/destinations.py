@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._io.formats import EDGE_OUTPUTS, PICTURE_FORMATS, REPORT_FORMATS, STDOUT, TABLE_FORMATS, output_format
-from .._io.outputs import Outputs, check_writable, is_stream
+from .._io.outputs import (
+    EDGE_OUTPUTS,
+    PICTURE_FORMATS,
+    REPORT_FORMATS,
+    STDOUT,
+    TABLE_FORMATS,
+    Outputs,
+    check_writable,
+    is_stream,
+    output_format,
+)
 from .._utils.checks import check_number
 from .._utils.messages import log, warn
 from .reporting import as_flags
@@ -19,8 +28,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .._network.network import Network
+    from .._pipeline.job import Job
     from .._results.writers import CopyInput
-    from .._utils.records import Parameters
+    from .._utils.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -65,11 +75,11 @@ class Destinations:
                 taken.append(Path(path).resolve())
 
     def deliver(self, network: Network, copy_input: CopyInput | None = None) -> None:
-        from .._network.network import summary_of, tables_of, write_report_of
-        from .._network.views.summary import LEVEL
+        from .._network.network import write_report_of
+        from .._network.summary import LEVEL, summary
         from .._results.writers import write_network, write_nodes
 
-        for line in summary_of(network):
+        for line in summary(network):
             log.info("%s", line)
         if self.modules:
             level = LEVEL if self.module_fdr is None else self.module_fdr
@@ -81,14 +91,14 @@ class Destinations:
             if self.plot:
                 self._draw(self.plot_kind or _suitable_plot(network), network, self.plot, outputs)
             if self.nodes:
-                write_nodes(tables_of(network), self.nodes, outputs)
+                write_nodes(network, self.nodes, outputs)
             self._save_preparation(network, outputs)
             is_report = output_format(self.output, EDGE_OUTPUTS) in REPORT_FORMATS
             for path in filter(None, [self.report, self.output if is_report else None]):
-                run = {name: click.get_current_context().meta[name] for name in ("notes", "warnings", "command")}
-                write_report_of(network, outputs.stage(path), spell=as_flags, **run)
+                command = click.get_current_context().meta["command"]
+                write_report_of(network, outputs.stage(path), command=command, spell=as_flags)
             if not is_report:
-                write_network(tables_of(network), self.output, outputs, copy_input)
+                write_network(network, self.output, outputs, copy_input)
         extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}
         extras["a report"] = self.report
         others = "".join(f", {what} to {path}" for what, path in extras.items() if path)
@@ -96,17 +106,24 @@ class Destinations:
             "Wrote %s to %s%s.", "a report" if is_report else f"{len(network.edges):,} edges", self.output_name, others
         )
 
-    def deliver_ranking(self, table: pd.DataFrame, parameters: Parameters) -> None:
+    def deliver_ranking(self, table: pd.DataFrame) -> None:
         from .._io.frames import write_table
         from .._results.slots import record
 
-        table.attrs["params"] = parameters
         with Outputs() as outputs:
             if self.plot:
                 self._draw("rank_features", table, self.plot, outputs)
-            write_table(table, self.output, record(parameters), outputs)
+            write_table(table, self.output, record(table.attrs["params"]), outputs)
         plot = f", a plot to {self.plot}" if self.plot else ""
         log.info("Wrote %s rows to %s%s.", f"{len(table):,}", self.output_name, plot)
+
+    def deliver_matrix(self, values: Array, job: Job, copy_input: CopyInput | None) -> None:
+        from .._results.writers import write_matrix
+
+        strata = None if job.strata is None else job.strata.numbers
+        with Outputs() as outputs:
+            write_matrix(values, job.matrix, strata, job.parameters(), self.output, outputs, copy_input)
+        log.info("Wrote the %s x %s matrix to %s.", *(f"{size:,}" for size in values.shape), self.output_name)
 
     @property
     def output_name(self) -> str:

@@ -2,19 +2,22 @@
 
 import gc
 import inspect
-import logging
 import os
 import shlex
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import click
 
+from .._options import Engine
 from .._version import __version__
 from . import options
+from .destinations import Destinations
 from .inputs import KINDS
+from .reporting import reporting
+from .request import Flags, Input, Task, gathered, options_of, refuse_combinations
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 _DISTANCES, _TREES = ("min_distance", "max_distance"), ("tree", "save_tree")
@@ -43,7 +46,6 @@ class _Pack(_InOrder):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in (*self.commands, *ctx.help_option_names):
             from .._adapters.detection import detect
-            from .reporting import reporting
 
             with reporting(quiet=False, verbose=False):
                 kind = detect(args[0]).name
@@ -83,37 +85,36 @@ def pack() -> None:
     """
 
 
-def _run(action: str, *leading: str, **arguments: Any) -> None:
-    from .reporting import reporting
-
-    with reporting(quiet=arguments["quiet"], verbose=arguments["verbose"]):
+@contextmanager
+def _running(flags: Flags) -> Iterator[None]:
+    with reporting(quiet=flags["quiet"], verbose=flags["verbose"]):
         from .._utils import resources
+
+        with resources.limited(flags["n_jobs"], flags["max_memory"]):
+            yield
+
+
+def _analyse(kind: str, **flags: Any) -> None:
+    with _running(flags):
         from . import actions
 
-        _remember_messages()
-        with resources.limited(arguments["n_jobs"], arguments["max_memory"]):
-            getattr(actions, action)(*leading, arguments)
+        refuse_combinations(flags)
+        task, engine, destinations = gathered(Task, flags), gathered(Engine, flags), gathered(Destinations, flags)
+        actions.analyse(Input.of(kind, flags), task, options_of(flags), engine, destinations)
 
 
-def _remember_messages() -> None:
-    """Keep the readers' notes and all warnings, for the report. ``reporting`` restores the hook of the warnings."""
-    from .._utils.messages import log
+def _pack(kind: str, **flags: Any) -> None:
+    with _running(flags):
+        from . import actions
 
-    context, show = click.get_current_context(), warnings.showwarning
-    notes, warned = (context.meta.setdefault(name, []) for name in ("notes", "warnings"))
+        actions.pack(Input.of(kind, flags), flags["output"])
 
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno == logging.INFO and "_adapters" in record.pathname:
-            notes.append(record.getMessage())
-        return True
 
-    def warning(message: Warning | str, *where: Any, **more: Any) -> None:
-        warned.append(str(message))
-        show(message, *where, **more)
+def _merge(**flags: Any) -> None:
+    with _running(flags):
+        from . import actions
 
-    warnings.showwarning = warning
-    log.addFilter(note)
-    context.call_on_close(partial(log.removeFilter, note))
+        actions.merge(flags["inputs"], gathered(Destinations, flags))
 
 
 def _command(
@@ -140,18 +141,16 @@ def _assemble() -> None:
             "In place of a network": options.INSTEAD,
             "Running": options.ENGINE + options.RUNNING,
         }
-        cli.add_command(_command(name, text, example, partial(_run, "analyse", name), reading | rest))
+        cli.add_command(_command(name, text, example, partial(_analyse, name), reading | rest))
         if name != "packed":
             rest = {"Output": [packed_file], "Running": options.RUNNING}
             example = " ".join(["mi-omics pack", *example.split()[1:3], "-o data.mipack"])
-            pack.add_command(
-                _command(name, text.partition("\n")[0], example, partial(_run, "pack", name), reading | rest)
-            )
+            pack.add_command(_command(name, text.partition("\n")[0], example, partial(_pack, name), reading | rest))
     cli.add_command(pack)
     shards: click.Parameter = click.Argument(["inputs"], nargs=-1, required=True, metavar="SHARD...")
     sections = {"Input": [shards], "Output": options.OUTPUT, "Running": options.RUNNING}
     text, example = "Join the files of --shard into one result.", "mi-omics merge 1.shard 2.shard -o edges.tsv"
-    cli.add_command(_command("merge", text, example, partial(_run, "merge"), sections))
+    cli.add_command(_command("merge", text, example, _merge, sections))
 
 
 _assemble()

@@ -7,6 +7,8 @@ from typing import Any
 import click
 from click import Choice, Option
 
+from .._options import DEFAULT_TOP_K
+
 FILE = click.Path(dir_okay=False)
 
 
@@ -66,7 +68,9 @@ SAMPLES: list[click.Parameter] = [
 ]
 
 PAIRS: list[click.Parameter] = [
-    Option(["--top-k"], type=int, metavar="K", help="Keep each feature's K best partners.  [default: 20]"),
+    Option(
+        ["--top-k"], type=int, metavar="K", help=f"Keep each feature's K best partners.  [default: {DEFAULT_TOP_K}]"
+    ),
     Option(
         ["--all", "every_pair"],
         is_flag=True,

@@ -1,33 +1,38 @@
-"""From a command's arguments to a labelled matrix."""
+"""From a command's input to a labelled matrix, without the samples that its options cannot use."""
 
 from __future__ import annotations
 
 import logging
 import os
 import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
+import numpy as np
 
 from .._adapters.detection import detect
-from .._matrix.matrix import BinaryMatrix, bits_of, reader_options
+from .._matrix.matrix import BinaryMatrix, bits_of, keeps_remarks, reader_options, take
+from .._options import Options
+from .._utils.arrays import Array
 from .._utils.messages import counted, listing, log, warn
 from .inputs import KINDS
 from .inputs.common import FREQUENCY_LIMITS
 from .inputs.expression import expression_file
 from .reporting import explain
+from .request import Input, typed_flags
 
 if TYPE_CHECKING:
     from .._results.writers import CopyInput
 
+
 _TRIED_BYTES = 5_000_000
 
 
-def read_input(kind: str, arguments: Mapping[str, Any]) -> BinaryMatrix:
-    inputs = arguments["inputs"]
-    own = {str(parameter.name): arguments[str(parameter.name)] for parameter in KINDS[kind].params}
+@keeps_remarks
+def read_input(source: Input) -> BinaryMatrix:
+    kind, inputs, own = source.kind, source.paths, source.options
     found = {path: detect(path) for path in inputs}
     if [one.name for one in found.values()] == ["packed"]:
         if given := typed_flags(set(own) - {"inputs", *FREQUENCY_LIMITS}):
@@ -39,17 +44,17 @@ def read_input(kind: str, arguments: Mapping[str, Any]) -> BinaryMatrix:
         if is_certain and name != kind and not (kind == "text" and own["text_column"] and name == "maf"):
             raise ValueError(f"{path} is not input for 'mi-omics {kind}'. Use 'mi-omics {name}'.")
     try:
-        matrix: BinaryMatrix = KINDS[kind].callback(**own, charset=arguments["charset"])  # type: ignore[misc]
+        matrix: BinaryMatrix = KINDS[kind].callback(**own, charset=source.charset)  # type: ignore[misc]
     except (ValueError, OSError) as error:
         if (
             (likely := found[inputs[0]].name) is None
             or likely == kind
-            or not _can_read(likely, inputs[0], arguments["charset"])
+            or not _can_read(likely, inputs[0], source.charset)
         ):
             raise
         raise ValueError(f"{explain(error)} It looks like input for 'mi-omics {likely}'.") from None
-    if arguments["metadata"]:
-        _add_metadata(matrix, arguments["metadata"], arguments["charset"])
+    if source.metadata:
+        _add_metadata(matrix, source.metadata, source.charset)
     return matrix
 
 
@@ -69,20 +74,11 @@ def _can_read(kind: str, path: str, charset: str | None) -> bool:
     return True
 
 
-def input_copier(kind: str, arguments: Mapping[str, Any]) -> CopyInput | None:
+def input_copier(source: Input) -> CopyInput | None:
     """For an expression file, whose other contents an .h5ad output keeps."""
-    if kind != "expression" or detect(arguments["inputs"][0]).name == "packed":
+    if source.kind != "expression" or detect(source.paths[0]).name == "packed":
         return None
-    return expression_file(arguments).copy_as_h5ad
-
-
-def typed_flags(names: set[str]) -> str:
-    """Those of the named options that the user gave."""
-    context = click.get_current_context()
-    given = [
-        p for p in context.command.params if context.get_parameter_source(str(p.name)) == ParameterSource.COMMANDLINE
-    ]
-    return ", ".join(parameter.opts[-1] for parameter in given if parameter.name in names)
+    return expression_file({**source.options, "charset": source.charset}).copy_as_h5ad
 
 
 def _add_metadata(matrix: BinaryMatrix, path: str, charset: str | None) -> None:
@@ -104,3 +100,48 @@ def report_input(matrix: BinaryMatrix) -> None:
         warn("Nothing is present, and values are missing. If this is a gVCF, genotype it first.")
     if matrix.left_out:
         log.info("Left out: %s.", counted(matrix.left_out))
+
+
+def column_named(given: str, matrix: BinaryMatrix, flag: str, computed: Sequence[str] = ()) -> str:
+    """As the matrix spells it, with any ``:labels`` or ``:bins``. ``computed`` are further choices."""
+    from .._io.delimited import matching
+    from .._stats.strata import split_reading
+
+    header = list(dict.fromkeys([*computed[:1], *map(str, matrix.obs.columns), *computed[1:]]))
+    name, reading = split_reading(given, header)
+    if not (found := matching(name, header)):
+        hint = "" if matrix.obs.shape[1] else " Give a sample sheet with --metadata."
+        raise ValueError(f"{flag} names {name!r}, but the choices are {listing(header, 30)}.{hint}")
+    return f"{header[found[0]]}:{reading}" if reading else header[found[0]]
+
+
+def usable_samples(matrix: BinaryMatrix, options: Options, drop: bool) -> tuple[BinaryMatrix, Options]:
+    """With ``drop``, only the samples that have a label and a tip. The options get the columns' own spelling."""
+    from .._stats.strata import ANCESTRY, DEPTH, split_reading
+
+    if isinstance(options.condition_on, list):
+        names = [column_named(name, matrix, "--condition-on", (DEPTH, ANCESTRY)) for name in options.condition_on]
+        columns = [split_reading(name, matrix.obs.columns)[0] for name in names]
+        lacking = matrix.obs[[name for name in columns if name != DEPTH and name in matrix.obs]].isna()
+        if (unlabelled := lacking.to_numpy(bool).any(axis=1)).any() and not drop:
+            raise ValueError(
+                f"{unlabelled.sum():,} samples have no value for {listing(lacking.columns[lacking.any()])}: "
+                f"{listing(matrix.obs.index[unlabelled])}. "
+                "Label them in the --metadata sheet, or set --drop-unlabelled."
+            )
+        return _without(matrix, unlabelled, "samples without a label"), replace(options, condition_on=names)
+    if drop and isinstance(options.tree, str) and options.tree != "infer":
+        from .._stats.lineage.option import load_tree
+        from .._stats.lineage.tree import samples_without_tip
+
+        tree = load_tree(options.tree)
+        tipless = samples_without_tip(tree, matrix.obs.index)
+        return _without(matrix, tipless, "samples without a tip"), replace(options, tree=tree)
+    return matrix, options
+
+
+def _without(matrix: BinaryMatrix, lacking: Array, reason: str) -> BinaryMatrix:
+    if lacking.any():
+        matrix = take(matrix, samples=np.flatnonzero(~lacking))
+        matrix.left_out[reason] = int(lacking.sum())
+    return matrix

@@ -16,10 +16,8 @@ import pyarrow.compute as pc
 from .._kernels.jit import kernel
 from .._kernels.vector import WORDS, load, store
 from .._utils.arrays import Array, read_only
-from .._utils.threads import spans
-from .formats import STDOUT, TABLE_FORMATS, output_format
-from .outputs import Outputs, PathLike, is_stream
-from .workers import Workers
+from .._utils.threads import Workers, spans
+from .outputs import STDOUT, TABLE_FORMATS, Outputs, PathLike, is_stream, output_format
 
 _CELLS_AT_ONCE = 500_000
 _VECTOR_BYTES = 8 * WORDS

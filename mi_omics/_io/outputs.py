@@ -1,9 +1,9 @@
-"""Output files that appear whole, and together, or not at all."""
+"""Output files: their formats follow from their names, and they appear whole and together, or not at all."""
 
 import errno
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -13,6 +13,13 @@ PathLike = str | os.PathLike[str]
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+STDOUT = "-"
+TABLE_FORMATS = (".tsv", ".tsv.gz", ".csv", ".csv.gz", ".parquet")
+MATRIX_FORMATS = (*TABLE_FORMATS, ".h5ad")
+NETWORK_FORMATS = (*MATRIX_FORMATS, ".graphml")
+REPORT_FORMATS = (".html",)
+EDGE_OUTPUTS = (*NETWORK_FORMATS, *REPORT_FORMATS)
+PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
 
 class Outputs:
@@ -84,3 +91,13 @@ def check_writable(path: PathLike) -> None:
         raise FileNotFoundError(f"Cannot write {path}: the folder {folder} does not exist. Create it first.")
     if not os.access(folder, os.W_OK):
         raise PermissionError(f"Cannot write {path}: the folder {folder} is read-only. Choose another.")
+
+
+def output_format(path: PathLike, formats: Sequence[str]) -> str:
+    """Standard output, and pipes without an extension, get TSV."""
+    for ending in formats:
+        if str(path).lower().endswith(ending):
+            return ending
+    if ".tsv" in formats and (str(path) == STDOUT or is_stream(path)):
+        return ".tsv"
+    raise ValueError(f"The name {path} does not say what to write. End it in one of {', '.join(formats)}.")

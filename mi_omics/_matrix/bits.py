@@ -1,9 +1,9 @@
 """A samples x features matrix in at most one bit per entry and state. Importing it loads NumPy alone."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .._utils import resources
 from .._utils.arrays import Array, read_only
 from .._utils.threads import for_spans
 from .plane import Plane, empty_plane, plane_bytes, stored_bytes
+
+if TYPE_CHECKING:
+    from .._distributed.blocks import Store
 
 MISSING = -1
 MAX_STATES = 16
@@ -35,6 +38,11 @@ class Bits:
     are kept. ``states``, ``missing`` and ``planes`` give them wholly as bits, in ``uint64[feature, word]``: where
     features are listed that builds and keeps a far larger copy, so prefer ``Plane.rows`` for some features.
     """
+
+    store: "Store | None" = None
+    """Where the features lie, if not in this process. See ``_distributed/blocks.py``."""
+    digest: str | None = None
+    """Of the values, if a file has told it."""
 
     def __init__(self, n_samples: int, states: Sequence[Array | Plane], missing: Array | Plane | None = None) -> None:
         given = [*states] if missing is None else [*states, missing]
@@ -62,6 +70,10 @@ class Bits:
     @property
     def nbytes(self) -> int:
         return sum(plane.nbytes for plane in self.stored)
+
+    def pieces(self) -> "Iterator[Bits]":
+        """Consecutive runs of the features, each held in this process."""
+        yield self
 
     @classmethod
     def from_codes(cls, codes: Array, n_states: int = 2) -> Self:
@@ -138,7 +150,7 @@ class Bits:
 
     def depth(self) -> Array:
         """For each sample, the number of features in a state above 0."""
-        from .._kernels.planes import add_depth
+        from .plane_kernels import add_depth
 
         depth, turn = np.zeros(self.n_samples, np.int64), threading.Lock()
 
@@ -157,7 +169,7 @@ class Bits:
 
     def present_by_group(self, groups: Array) -> Array:
         """The samples in a state above 0, as ``uint32[feature, group]``, for each sample's group from 0."""
-        from .._kernels.planes import add_by_group
+        from .plane_kernels import add_by_group
 
         groups = read_only(groups.astype(np.int64))
         counts = np.zeros((self.n_features, groups.max() + 1), np.uint32)

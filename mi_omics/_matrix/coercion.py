@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._utils.arrays import Array
-from .bits import MAX_STATES, Bits
+from .bits import MAX_STATES
 from .blocks import Sliceable, blocks, is_sparse
 from .encoders import Encoder, Thresholds, ZeroOrOne
 from .packing import canonical_lines
-from .workers import pack_where_it_lies
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,9 +46,8 @@ def as_matrix(X: Sliceable, *, categorical: bool = False) -> Sliceable:
     return X
 
 
-def pack_values(X: Sliceable, *, categorical: bool) -> Bits:
-    encoder: Encoder = _category_thresholds(X) if categorical else ZeroOrOne()
-    return pack_where_it_lies(X, encoder)
+def encoder_for(X: Sliceable, *, categorical: bool) -> Encoder:
+    return _category_thresholds(X) if categorical else ZeroOrOne()
 
 
 def _category_thresholds(X: Sliceable) -> Thresholds:

@@ -6,15 +6,16 @@ The class holds what users may rely on. The functions after it are the package's
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec
 
 import numpy as np
 
 from .._utils.arrays import Array
 from .._utils.checks import check_number, check_whole
-from .._utils.messages import listing
-from .._utils.records import Parameters
+from .._utils.messages import Remarks, listing, remarks
+from .._utils.types import Parameters
 from .bits import Bits
 from .plane import Plane
 
@@ -23,6 +24,27 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
     from .._utils.types import Features, Sparse, Values
+    from .blocks import Sliceable
+    from .encoders import Encoder
+
+P = ParamSpec("P")
+
+
+class Meaning(NamedTuple):
+    """What a reader knows of its features that bears on their pairs. Files and pickles store it as JSON values."""
+
+    are_amounts: bool = False
+    """The states have an order, as dosages and bins do."""
+    across: str | None = None
+    """A column of ``var`` with two values, such as two modalities. A pair has one feature of each."""
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any] | None, reader: Mapping[str, Any]) -> Meaning:
+        """Releases up to 0.2 stored none, and left it to be inferred from the reader's options."""
+        if stored is not None:
+            return cls(**stored)
+        are_amounts = "n_bins" in reader or reader.get("encoding") == "dosage"
+        return cls(are_amounts, "modality" if len(reader.get("modality", ())) == 2 else None)
 
 
 class BinaryMatrix:
@@ -48,6 +70,10 @@ class BinaryMatrix:
     ----------
     left_out
         What the reader did not turn into features or samples: a count for each reason.
+    notes
+        What the reader found or guessed, such as which way a table lies.
+    warnings
+        What the reader warned of.
 
     Examples
     --------
@@ -55,36 +81,36 @@ class BinaryMatrix:
     BinaryMatrix: 3 samples x 2 features, 3 present, 1 missing
     """
 
+    __module__ = "mi_omics"  # so that pickles name no private module
+
     left_out: dict[str, int]
+    notes: list[str]
+    warnings: list[str]
     _bits: Bits
     _reader: Parameters
+    _meaning: Meaning
+    _obs: pd.DataFrame | None
+    _var: pd.DataFrame | None
     __iter__ = None  # or Python would walk the samples through __getitem__
 
     def __init__(
         self, X: Values, *, obs: pd.DataFrame | None = None, var: pd.DataFrame | None = None, categorical: bool = False
     ) -> None:
-        from .coercion import as_matrix, is_instance, pack_values
+        from .packing import pack
 
-        if is_instance(X, "pandas", "DataFrame"):
-            frame: pd.DataFrame = X
-            obs = frame.index.to_frame()[[]] if obs is None else obs
-            var = frame.columns.to_frame()[[]] if var is None else var
-        bits = pack_values(as_matrix(X, categorical=categorical), categorical=categorical)
-        self._fill(bits, obs, var, {}, {})
+        vars(self).update(vars(from_values(X, pack, obs=obs, var=var, categorical=categorical)))
 
-    def _fill(
-        self,
-        bits: Bits,
-        obs: pd.DataFrame | None,
-        var: pd.DataFrame | None,
-        left_out: Mapping[str, int],
-        reader: Mapping[str, object],
-    ) -> None:
-        self._bits = bits
-        self._obs = None if obs is None else _labels(obs, bits.n_samples, "obs")
-        self._var = None if var is None else _labels(var, bits.n_features, "var")
-        self.left_out = {reason: int(count) for reason, count in left_out.items() if count}
-        self._reader = {name: value for name, value in reader.items() if value is not None}
+    def __getstate__(self) -> dict[str, Any]:
+        bits = self._bits
+        planes = bits.n_samples, bits.n_states, [tuple(plane) for plane in bits.stored]
+        return vars(self) | {"_bits": planes, "_meaning": self._meaning._asdict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"notes": [], "warnings": []} | state)
+        self._meaning = Meaning.restored(state.get("_meaning"), self._reader)
+        if isinstance(state["_bits"], tuple):  # releases up to 0.2 pickled the Bits themselves
+            n_samples, n_states, planes = state["_bits"]
+            self._bits = Bits.from_planes(n_samples, n_states, [Plane(*plane) for plane in planes])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -159,9 +185,8 @@ class BinaryMatrix:
             left_out[reason] += int((keep & fails).sum())
             keep &= ~fails
         limits = {"min_count": min_count, "min_freq": min_freq, "max_freq": max_freq}
-        reader = {**self._reader, **{name: limit for name, limit in limits.items() if limit is not None}}
         bits = self._bits.take_features(np.flatnonzero(keep))
-        return from_bits(bits, obs=self.obs, var=self.var[keep], left_out=left_out, reader=reader)
+        return changed(self, bits=bits, var=self.var[keep], left_out=left_out, reader=limits)
 
     def to_anndata(self) -> AnnData:
         """An AnnData whose ``X`` is a float32 CSR matrix of the states, with NaN where a value is missing."""
@@ -186,11 +211,79 @@ def from_bits(
     var: pd.DataFrame | None = None,
     left_out: Mapping[str, int] | None = None,
     reader: Mapping[str, object] | None = None,
+    meaning: Meaning | None = None,
 ) -> BinaryMatrix:
     """Label packed values. ``reader`` holds the options that shaped them, as JSON values, but no paths."""
     matrix = BinaryMatrix.__new__(BinaryMatrix)
-    matrix._fill(bits, obs, var, left_out or {}, reader or {})
+    matrix._bits, matrix._meaning = bits, meaning or Meaning()
+    matrix._obs = None if obs is None else _labels(obs, bits.n_samples, "obs")
+    matrix._var = None if var is None else _labels(var, bits.n_features, "var")
+    matrix._reader = {name: value for name, value in (reader or {}).items() if value is not None}
+    matrix.left_out = {reason: int(count) for reason, count in (left_out or {}).items() if count}
+    matrix.notes, matrix.warnings = [], []
     return matrix
+
+
+def from_values(
+    X: Values,
+    pack: Callable[[Sliceable, Encoder], Bits],
+    *,
+    obs: pd.DataFrame | None = None,
+    var: pd.DataFrame | None = None,
+    categorical: bool = False,
+) -> BinaryMatrix:
+    """As ``BinaryMatrix``, packed by a function of the caller's choice."""
+    from .coercion import as_matrix, encoder_for, is_instance
+
+    if is_instance(X, "pandas", "DataFrame"):
+        frame: pd.DataFrame = X
+        obs = frame.index.to_frame()[[]] if obs is None else obs
+        var = frame.columns.to_frame()[[]] if var is None else var
+    values = as_matrix(X, categorical=categorical)
+    return from_bits(pack(values, encoder_for(values, categorical=categorical)), obs=obs, var=var)
+
+
+def changed(
+    matrix: BinaryMatrix,
+    *,
+    bits: Bits | None = None,
+    obs: pd.DataFrame | None = None,
+    var: pd.DataFrame | None = None,
+    left_out: Mapping[str, int] | None = None,
+    reader: Mapping[str, object] | None = None,
+) -> BinaryMatrix:
+    """A matrix with these parts in place of its own. ``left_out`` and ``reader`` are added to what it has."""
+    given = {name: value for name, value in (reader or {}).items() if value is not None}
+    other = from_bits(
+        matrix._bits if bits is None else bits,
+        obs=matrix.obs if obs is None else obs,
+        var=matrix.var if var is None else var,
+        left_out={**matrix.left_out, **(left_out or {})},
+        reader=matrix._reader | given,
+        meaning=matrix._meaning,
+    )
+    return with_remarks(other, Remarks(matrix.notes, matrix.warnings))
+
+
+def with_remarks(matrix: BinaryMatrix, said: Remarks) -> BinaryMatrix:
+    matrix.notes = list(dict.fromkeys([*matrix.notes, *said.notes]))
+    matrix.warnings = list(dict.fromkeys([*matrix.warnings, *said.warnings]))
+    return matrix
+
+
+def keeps_remarks(read: Callable[P, BinaryMatrix]) -> Callable[P, BinaryMatrix]:
+    """Let a reader return its notes and warnings with its matrix."""
+
+    @wraps(read)
+    def reader(*arguments: P.args, **options: P.kwargs) -> BinaryMatrix:
+        with remarks() as said:
+            return with_remarks(read(*arguments, **options), said)
+
+    return reader
+
+
+def meaning_of(matrix: BinaryMatrix) -> Meaning:
+    return matrix._meaning
 
 
 def bits_of(matrix: BinaryMatrix) -> Bits:
@@ -198,7 +291,7 @@ def bits_of(matrix: BinaryMatrix) -> Bits:
 
 
 def reader_options(matrix: BinaryMatrix) -> Mapping[str, Any]:
-    """The options with which the matrix was read."""
+    """The options with which the matrix was read, for the record."""
     return matrix._reader
 
 
@@ -209,7 +302,7 @@ def take(matrix: BinaryMatrix, *, samples: Array | None = None, features: Array 
         bits, var = bits.take_features(features), var.iloc[features]
     if samples is not None:
         bits, obs = bits.take_samples(samples), obs.iloc[samples]
-    return from_bits(bits, obs=obs, var=var, left_out=matrix.left_out, reader=matrix._reader)
+    return changed(matrix, bits=bits, obs=obs, var=var)
 
 
 def sparse_values(matrix: BinaryMatrix) -> Sparse:

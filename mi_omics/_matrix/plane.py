@@ -133,7 +133,7 @@ class Plane(NamedTuple):
 
     def copy_to(self, target: Plane, features: Array, first: int = 0) -> None:
         """Fill the features of an ``empty`` plane, from ``first`` on, with these."""
-        from .._kernels.planes import copy_features
+        from .plane_kernels import copy_features
 
         features = np.asarray(features)
         positions = np.flatnonzero(features) if features.dtype == bool else features % max(len(self.sizes), 1)
@@ -142,7 +142,7 @@ class Plane(NamedTuple):
 
     def take_samples(self, destination: Array, n_samples: int) -> Plane:
         """With each sample moved to its destination, or left out where that is -1."""
-        from .._kernels.planes import move_samples
+        from .plane_kernels import move_samples
 
         words = empty_plane(n_samples, len(self.words))
         _for_rows(lambda rows: move_samples(self.words[rows], destination, words[rows]), self.words)
@@ -172,7 +172,7 @@ class Plane(NamedTuple):
 
     def counts(self, bounds: Array) -> Array:
         """Set entries as ``uint32[range, feature]``, for the sample ranges between ``bounds``."""
-        from .._kernels.planes import count_listed
+        from .plane_kernels import count_listed
 
         if len(bounds) == 2 and bounds[1] - bounds[0] == self.n_samples:
             return self.sizes.astype(np.uint32)[None]
@@ -185,7 +185,7 @@ class Plane(NamedTuple):
 
 
 def _count_words(words: Array, bounds: Array) -> Array:
-    from .._kernels.planes import count_ranges
+    from .plane_kernels import count_ranges
 
     counts, edges = np.empty((len(bounds) - 1, len(words)), np.uint32), read_only(bounds.astype(np.int64))
     _for_rows(lambda rows: count_ranges(words, rows.start, rows.stop, edges, counts), words)

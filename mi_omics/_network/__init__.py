@@ -1,1 +1,1 @@
-"""From a matrix and its options to a Network: preparing, building, pruning and modules."""
+"""The Network, its modules, and the views of it: the summary, the report and what a picture shows."""

@@ -12,12 +12,13 @@ import igraph
 import numpy as np
 import pandas as pd
 
-from .._results.tables import NetworkTables
 from .._utils.checks import check_number, check_whole
-from .._utils.records import Parameters
+from .._utils.names import edge_ends
+from .._utils.types import Parameters
 
 if TYPE_CHECKING:
     from .._utils.types import Seed
+    from .network import Network
 
 _GENERATOR = threading.Lock()  # igraph has one random number generator for the whole process
 _ITERATIONS = 4
@@ -29,7 +30,7 @@ if hasattr(os, "register_at_fork"):  # or a child would wait for a thread that i
 
 
 def leiden_modules(
-    network: NetworkTables, resolution: float, min_size: int, rng: Seed, fdr: float | None
+    network: Network, resolution: float, min_size: int, rng: Seed, fdr: float | None
 ) -> tuple[pd.Categorical, Parameters]:
     """Each node's module, numbered from the largest, and the parameters to record."""
     check_number("resolution", resolution, 0, float("inf"))
@@ -39,7 +40,7 @@ def leiden_modules(
     positive = (network.edges["phi"] > 0).to_numpy()
     if fdr is not None and fdr < 1:
         positive = positive & (network.edges["qvalue"].to_numpy() <= fdr)
-    ends = np.column_stack(network.ends())[positive]
+    ends = np.column_stack(edge_ends(network))[positive]
     linked, numbered = np.unique(ends, return_inverse=True)
     graph = igraph.Graph(n=len(linked), edges=numbered.reshape(-1, 2).tolist())
     with _GENERATOR:

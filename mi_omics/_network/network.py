@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from .._io.formats import EDGE_OUTPUTS, REPORT_FORMATS, output_format
-from .._io.outputs import Outputs, PathLike
-from .._results.slots import load_tables
-from .._results.tables import Data, NetworkTables
-from .._utils.records import Parameters
-from .views.summary import summary
+from .._io.outputs import EDGE_OUTPUTS, REPORT_FORMATS, Outputs, PathLike, output_format
+from .._results import slots
+from .._utils.arrays import Array
+from .._utils.names import edge_ends
+from .._utils.types import Parameters
+from .summary import summary
 
 if TYPE_CHECKING:
     import networkx as nx
     from anndata import AnnData
 
+    from .._matrix.matrix import BinaryMatrix
     from .._utils.types import Seed
 
 
@@ -39,15 +41,30 @@ class Network:
         The number of edges that ``fdr`` and ``prune`` dropped, by reason.
     tree
         With ``tree``, the one that was used, as Newick text.
+    notes
+        What the reader of the input found or guessed.
+    warnings
+        What was warned of, while the input was read and the network prepared.
     """
+
+    __module__ = "mi_omics"  # so that pickles name no private module
 
     edges: pd.DataFrame
     nodes: pd.DataFrame
     parameters: Parameters
     left_out: dict[str, int] = field(default_factory=dict)
-    _data: Data | None = None
     tree: str | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _matrix: BinaryMatrix | None = None
+    """The data, while it is at hand."""
+    _strata: Array | None = None
     _caution: str | None = None
+    """The warning, if any, that the whole result is in doubt."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"notes": [], "warnings": []} | state)
+        self._matrix, self._strata = vars(self).pop("_data", None) or (self._matrix, self._strata)  # up to 0.2
 
     def __repr__(self) -> str:
         return f"Network: {len(self.nodes):,} features, {len(self.edges):,} edges"
@@ -55,9 +72,9 @@ class Network:
     @property
     def strata(self) -> pd.Series | None:
         """With ``condition_on``, each sample's stratum. An AnnData has them in ``obs``."""
-        if self._data is None or self._data.strata is None:
+        if self._matrix is None or self._strata is None:
             return None
-        return pd.Series(self._data.strata, self._data.matrix.obs.index.rename("sample"), name="stratum")
+        return pd.Series(self._strata, self._matrix.obs.index.rename("sample"), name="stratum")
 
     def find_modules(
         self, *, resolution: float = 1.0, min_size: int = 3, rng: Seed = 0, fdr: float | None = 0.05
@@ -65,16 +82,14 @@ class Network:
         """Cluster the features as :func:`mi_omics.tl.modules` does, into ``nodes["module"]``, and return that."""
         from .modules import leiden_modules
 
-        self.nodes["module"], self.parameters["modules"] = leiden_modules(
-            tables_of(self), resolution, min_size, rng, fdr
-        )
+        self.nodes["module"], self.parameters["modules"] = leiden_modules(self, resolution, min_size, rng, fdr)
         return self.nodes["module"]
 
     def to_networkx(self) -> nx.Graph:
         """A graph with every column as an attribute, and ``mi`` also as ``weight``."""
-        from .._results.graphs import as_graph
+        from .._results.writers import as_graph
 
-        return as_graph(tables_of(self))
+        return as_graph(self)
 
     def write(self, path: PathLike) -> None:
         """Write ``.tsv``, ``.csv`` (either also ``.gz``), ``.parquet``, ``.graphml`` or ``.h5ad``, atomically.
@@ -87,39 +102,31 @@ class Network:
             if output_format(path, EDGE_OUTPUTS) in REPORT_FORMATS:
                 write_report_of(self, outputs.stage(path))
             else:
-                write_network(tables_of(self), path, outputs)
-
-
-def tables_of(network: Network) -> NetworkTables:
-    return NetworkTables(network.edges, network.nodes, network.parameters, network._data, network.tree)
-
-
-def summary_of(network: Network) -> list[str]:
-    return summary(tables_of(network), network.left_out, network._caution)
+                write_network(self, path, outputs)
 
 
 def write_report_of(
-    network: Network,
-    path: Path,
-    *,
-    notes: Iterable[str] = (),
-    warnings: Iterable[str] = (),
-    command: str | None = None,
-    spell: Callable[[str], str] = str,
+    network: Network, path: Path, *, command: str | None = None, spell: Callable[[str], str] = str
 ) -> None:
     """A report finds modules if there are none, and leaves the network as it is. ``spell`` rewrites option names."""
-    from .views.report import write_report
+    from .report import write_report
 
     if "module" not in network.nodes and "compare" not in network.parameters:
         network = replace(network, nodes=network.nodes.copy(), parameters=dict(network.parameters))
         network.find_modules()
-    warned = dict.fromkeys(map(spell, filter(None, [*warnings, network._caution])))
-    write_report(tables_of(network), path, list(map(spell, [*notes, *summary_of(network)])), list(warned), command)
+    lines = [spell(line) for line in [*network.notes, *summary(network)]]
+    write_report(network, path, lines, list(dict.fromkeys(map(spell, network.warnings))), command)
 
 
 def load_network(source: AnnData | Network, key: str | None) -> Network:
-    """The network itself, or the one stored in an AnnData."""
+    """The network itself, or the one stored in an AnnData, with the edges between the features that it still has."""
     if isinstance(source, Network):
         return source
-    stored = load_tables(source, key)
-    return Network(stored.edges, stored.nodes, stored.parameters, tree=stored.tree)
+    key = slots.result_key(source, key, needs_edges=True)
+    nodes, entry = slots.load_nodes(source, key), source.uns[key]
+    parameters = dict(entry["params"])
+    if "module" in nodes and (found := slots.module_parameters(source, key)):
+        parameters["modules"] = found
+    network = Network(slots.load_edges(source, key, nodes.index), nodes, parameters, **slots.load_remarks(entry))
+    nodes["degree"] = np.bincount(np.concatenate(edge_ends(network)), minlength=len(nodes))
+    return network

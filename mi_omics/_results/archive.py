@@ -17,16 +17,17 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from .._distributed.blocks import Fetching, RemoteBits, sizes_of
 from .._io.frames import to_arrow
 from .._io.outputs import is_stream
 from .._io.sources import Source
 from .._matrix.bits import Bits
 from .._matrix.genome import are_variants
-from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
+from .._matrix.matrix import BinaryMatrix, Meaning, bits_of, from_bits, meaning_of, reader_options, with_remarks
 from .._matrix.plane import Plane, are_rare, plane_bytes
-from .._matrix.remote import Fetching, RemoteBits, sizes_of
 from .._utils import resources
 from .._utils.arrays import Array
+from .._utils.messages import Remarks
 from .._utils.threads import spans
 from .._version import __version__
 
@@ -60,6 +61,9 @@ def write_archive(
         "left_out": matrix.left_out,
         "reader": reader_options(matrix),
         "shard": shard,
+        "meaning": meaning_of(matrix)._asdict(),
+        "notes": matrix.notes,
+        "warnings": matrix.warnings,
     }
     with zipfile.ZipFile(path, "w") as archive, ThreadPoolExecutor(2) as pool:
 
@@ -100,7 +104,7 @@ def _summary(matrix: BinaryMatrix) -> dict[str, Array]:
 
 def digest_of(bits: Bits) -> str:
     """It is the same for equal values, in whatever form and place they are kept."""
-    if isinstance(bits, RemoteBits) and bits.digest:
+    if bits.digest:
         return bits.digest
     whole = hashlib.sha256(np.ascontiguousarray(sizes_of(bits)).data)
     for k in range(bits.n_planes):
@@ -114,14 +118,14 @@ def digest_of(bits: Bits) -> str:
 
 def _settled_pieces(bits: Bits, k: int, features: slice) -> Iterator[Plane]:
     """Plane ``k`` of these features, a few at a time, with just the rare ones listed."""
-    if isinstance(bits, RemoteBits):
-        for part in bits.take_features(np.arange(features.start, features.stop)).pieces():
-            yield from _settled_pieces(part, k, slice(0, part.n_features))
-    elif k == bits.n_planes:  # these have no missing values, though others do
-        yield Plane.empty(bits.n_samples, np.zeros(features.stop - features.start, np.int64))
-    else:
-        for span in spans(features.start, features.stop, _BYTES_AT_ONCE // plane_bytes(bits.n_samples, 1)):
-            yield bits.stored[k].take(np.arange(span.start, span.stop))
+    whole = bits if bits.store is None else bits.take_features(np.arange(features.start, features.stop))
+    for part in whole.pieces():
+        own = features if part is bits else slice(0, part.n_features)
+        if k == part.n_planes:  # these have no missing values, though others do
+            yield Plane.empty(part.n_samples, np.zeros(own.stop - own.start, np.int64))
+            continue
+        for span in spans(own.start, own.stop, _BYTES_AT_ONCE // plane_bytes(part.n_samples, 1)):
+            yield part.stored[k].take(np.arange(span.start, span.stop))
 
 
 def _used(words: Array, n_samples: int) -> Array:
@@ -259,10 +263,8 @@ def read_matrix(archives: list[Archive], *, on_demand: bool = False) -> BinaryMa
     else:
         budget.require({f"{n_samples:,} x {n_features:,} packed values": size}, resources.USE_LESS_DATA)
         bits = read(np.arange(n_features))
-    return from_bits(
-        bits,
-        obs=first.frame("obs"),
-        var=first.frame("var"),
-        left_out=first.header["left_out"],
-        reader=first.header["reader"],
-    )
+    header, reader = first.header, first.header["reader"]
+    meaning = Meaning.restored(header.get("meaning"), reader)
+    obs, var = first.frame("obs"), first.frame("var")
+    matrix = from_bits(bits, obs=obs, var=var, left_out=header["left_out"], reader=reader, meaning=meaning)
+    return with_remarks(matrix, Remarks(header.get("notes", []), header.get("warnings", [])))

@@ -15,7 +15,6 @@ from .._io.sources import opened
 from .._matrix.matrix import BinaryMatrix, bits_of
 from .._utils.arrays import Array
 from .._utils.messages import listing
-from .._utils.records import Parameters
 from .archive import Archive, digest_of, write_archive
 
 
@@ -23,17 +22,20 @@ def write_shard(
     path: Path,
     matrix: BinaryMatrix,
     number: tuple[int, int],
-    parameters: Parameters,
+    run: Mapping[str, Any],
     arrays: Mapping[str, Array],
     also_decisive: Iterable[Array | None],
 ) -> None:
-    """``number`` is ``(index, count)``, from 1. Shards merge only if their matrix and ``also_decisive`` agree."""
+    """``number`` is ``(index, count)``, from 1, and ``run`` has the parameters and the warnings.
+
+    Shards merge only if their parameters, their matrix and ``also_decisive`` agree.
+    """
     described = [matrix.obs.index.tolist(), matrix.var.index.tolist(), digest_of(bits_of(matrix))]
     digest = hashlib.sha256(json.dumps(described).encode())
     for array in also_decisive:
         if array is not None:
             digest.update(np.ascontiguousarray(array).data)
-    shard = {"index": number[0], "count": number[1], "data": digest.hexdigest(), "parameters": parameters}
+    shard = {"index": number[0], "count": number[1], "data": digest.hexdigest(), **run}
     write_archive(path, matrix, features=features_of_shard(matrix, number), shard=shard, arrays=arrays)
 
 

@@ -12,13 +12,13 @@ from .._matrix.matrix import BinaryMatrix, feature_table
 from .._scan.edges import Edges
 from .._utils.arrays import Array
 from .._utils.messages import listing, warn
-from .._utils.names import make_unique
+from .._utils.names import edge_ends, make_unique
 from .._version import __version__
-from .tables import NetworkTables
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from .._network.network import Network
     from .._utils.types import Sparse
 
 FORMAT_VERSION = 1
@@ -80,21 +80,23 @@ def slots_for(
     return Slots(varp, record(parameters), var, obs, pd.Index(make_unique(matrix.var.index.tolist())))
 
 
-def network_slots(network: NetworkTables, matrix: BinaryMatrix, cells: Array | None, strata: Array | None) -> Slots:
+def network_slots(network: Network, matrix: BinaryMatrix, cells: Array | None) -> Slots:
     names = pd.Index(make_unique(matrix.var.index.tolist()))
-    source, target = (names.get_indexer(network.nodes.index)[end] for end in network.ends())
+    source, target = (names.get_indexer(network.nodes.index)[end] for end in edge_ends(network))
     adjacency = Edges.between(source, target, network.edges["mi"].to_numpy()).to_csr(len(names))
-    slots = slots_for(adjacency, network.parameters, matrix, cells, strata)
+    slots = slots_for(adjacency, network.parameters, matrix, cells, network._strata)
     ends = {"source": pd.Categorical.from_codes(source, names), "target": pd.Categorical.from_codes(target, names)}
     slots.uns["edges"] = network.edges.assign(**ends).reset_index(drop=True)
-    if network.tree is not None:
-        slots.uns["tree"] = network.tree
+    if network.left_out:  # as two lists, because a file does not keep the order of a mapping
+        slots.uns["left_out"] = {"reason": list(network.left_out), "count": list(network.left_out.values())}
+    texts = {"tree": network.tree, "notes": network.notes, "warnings": network.warnings, "caution": network._caution}
+    slots.uns.update({name: text for name, text in texts.items() if text})
     if network.parameters.get("collapse"):
         slots.var["node"] = np.array([*network.nodes.index, ""], object)[nodes_of(names, network)]
     return slots
 
 
-def nodes_of(names: pd.Index, network: NetworkTables) -> Array:
+def nodes_of(names: pd.Index, network: Network) -> Array:
     """The row in ``nodes`` of each of these features, or -1."""
     if not network.parameters.get("collapse"):
         return network.nodes.index.get_indexer(names)
@@ -171,17 +173,28 @@ def load_nodes(adata: AnnData, key: str) -> pd.DataFrame:
     return nodes[~nodes.index.duplicated()].assign(members=members.agg(";".join), n_members=members.size())
 
 
-def load_tables(adata: AnnData, key: str | None) -> NetworkTables:
-    """A stored network, with the edges between the features that the AnnData still has."""
-    key = result_key(adata, key, needs_edges=True)
-    nodes, edges = load_nodes(adata, key), adata.uns[key]["edges"]
+def load_edges(adata: AnnData, key: str, nodes: pd.Index) -> pd.DataFrame:
+    """A stored network's edges between these nodes."""
+    edges = adata.uns[key]["edges"]
     edges = edges if isinstance(edges, pd.DataFrame) else edges.to_memory()
-    edges = edges[edges["source"].isin(nodes.index) & edges["target"].isin(nodes.index)]
+    edges = edges[edges["source"].isin(nodes) & edges["target"].isin(nodes)]
     if 2 * len(edges) < getattr(adata.varp[key], "nnz", 0):
         raise ValueError(f"The features were renamed after {key!r} was computed. Run mi_omics.tl.network(adata) again.")
-    edges = edges.astype({"source": str, "target": str}).reset_index(drop=True)
-    network = NetworkTables(edges, nodes, dict(adata.uns[key]["params"]), tree=adata.uns[key].get("tree"))
-    if "module" in nodes and (found := _entry(adata, adata.uns[key].get("modules_key", "")).get("params")):
-        network.parameters["modules"] = {name: value for name, value in found.items() if name != "key"}
-    nodes["degree"] = np.bincount(np.concatenate(network.ends()), minlength=len(nodes))
-    return network
+    return edges.astype({"source": str, "target": str}).reset_index(drop=True)
+
+
+def load_remarks(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The further arguments of ``Network``, from its entry in ``uns``. A file gives lists back as arrays."""
+    left_out = entry.get("left_out", {"reason": [], "count": []})
+    return {
+        "left_out": dict(zip(*(np.asarray(left_out[name]).tolist() for name in ("reason", "count")), strict=True)),
+        "tree": entry.get("tree"),
+        "notes": np.asarray(entry.get("notes", [])).tolist(),
+        "warnings": np.asarray(entry.get("warnings", [])).tolist(),
+        "_caution": entry.get("caution"),
+    }
+
+
+def module_parameters(adata: AnnData, key: str) -> dict[str, Any]:
+    found = _entry(adata, adata.uns[key].get("modules_key", "")).get("params", {})
+    return {name: value for name, value in found.items() if name != "key"}

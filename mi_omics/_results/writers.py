@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -9,39 +11,38 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from .._io.formats import MATRIX_FORMATS, NETWORK_FORMATS, output_format
 from .._io.frames import write_table
-from .._io.outputs import Outputs, PathLike
+from .._io.outputs import MATRIX_FORMATS, NETWORK_FORMATS, Outputs, PathLike, output_format
 from .._matrix.matrix import BinaryMatrix
 from .._utils.arrays import Array
 from .._utils.messages import listing, warn
-from .._utils.names import make_unique
+from .._utils.names import edge_ends, make_unique
 from . import slots
-from .tables import Data, NetworkTables
 
 if TYPE_CHECKING:
+    import networkx as nx
     from anndata import AnnData
+
+    from .._network.network import Network
+
 
 _BEFORE_MODULES = ("neg_log10_pvalue", "distance", "clr")  # columns that are newer than the modules' go after them
 
 CopyInput = Callable[[BinaryMatrix], "AnnData | Path"]
 """Gives all that the input held of a matrix's features, or an .h5ad file of it, to which a result is then added."""
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def write_network(
-    network: NetworkTables, path: PathLike, outputs: Outputs, copy_input: CopyInput | None = None
-) -> None:
+def write_network(network: Network, path: PathLike, outputs: Outputs, copy_input: CopyInput | None = None) -> None:
     form = output_format(path, NETWORK_FORMATS)
     if form == ".graphml":
-        from .graphs import write_graphml
-
-        write_graphml(network, outputs.stage(path))
+        _write_graphml(network, outputs.stage(path))
     elif form == ".h5ad":
         _write_network_h5ad(network, outputs.stage(path), copy_input)
     else:
         edges = network.edges
         if "module" in network.nodes:
-            source, target = (network.nodes["module"].array.take(end) for end in network.ends())
+            source, target = (network.nodes["module"].array.take(end) for end in edge_ends(network))
             after = 1 + max((k for k, name in enumerate(edges) if name in _BEFORE_MODULES), default=edges.shape[1] - 1)
             edges = edges.copy(deep=False)
             edges.insert(after, "source_module", source)
@@ -49,13 +50,14 @@ def write_network(
         write_table(edges, path, slots.record(network.parameters), outputs)
 
 
-def write_nodes(network: NetworkTables, path: PathLike, outputs: Outputs) -> None:
+def write_nodes(network: Network, path: PathLike, outputs: Outputs) -> None:
     write_table(network.nodes.reset_index(), path, slots.record(network.parameters), outputs)
 
 
 def write_matrix(
     values: Array,
-    data: Data,
+    matrix: BinaryMatrix,
+    strata: Array | None,
     parameters: Mapping[str, Any],
     path: PathLike,
     outputs: Outputs,
@@ -64,37 +66,37 @@ def write_matrix(
     if output_format(path, MATRIX_FORMATS) == ".h5ad":
 
         def store(adata: AnnData, cells: Array | None) -> None:
-            slots.slots_for(values, parameters, data.matrix, cells, data.strata).store(adata, slots.MATRIX_KEY)
+            slots.slots_for(values, parameters, matrix, cells, strata).store(adata, slots.MATRIX_KEY)
 
-        _write_h5ad(data, store, outputs.stage(path), copy_input)
+        _write_h5ad(matrix, store, outputs.stage(path), copy_input)
         return
-    names = make_unique(data.matrix.var.index.tolist())
+    names = make_unique(matrix.var.index.tolist())
     frame = pd.DataFrame(values, columns=names, copy=False)
     frame.insert(0, make_unique([*names, "name"])[-1], names)
     write_table(frame, path, slots.record(parameters), outputs)
 
 
-def _write_network_h5ad(network: NetworkTables, path: Path, copy_input: CopyInput | None) -> None:
-    data = network.data
-    if data is None:
+def _write_network_h5ad(network: Network, path: Path, copy_input: CopyInput | None) -> None:
+    matrix = network._matrix
+    if matrix is None:
         raise ValueError(
             "An .h5ad file holds the data too, so only a Network from mi_omics.network can be written as one."
         )
 
     def store(adata: AnnData, cells: Array | None) -> None:
-        slots.network_slots(network, data.matrix, cells, data.strata).store(adata, slots.NETWORK_KEY)
+        slots.network_slots(network, matrix, cells).store(adata, slots.NETWORK_KEY)
         if "module" in network.nodes:
-            rows = slots.nodes_of(pd.Index(make_unique(data.matrix.var.index.tolist())), network)
+            rows = slots.nodes_of(pd.Index(make_unique(matrix.var.index.tolist())), network)
             modules = network.nodes["module"].array.take(rows, allow_fill=True)
             slots.store_modules(
                 adata, slots.NETWORK_KEY, slots.MODULES_KEY, modules, network.parameters.get("modules", {})
             )
 
-    _write_h5ad(data, store, path, copy_input)
+    _write_h5ad(matrix, store, path, copy_input)
 
 
 def _write_h5ad(
-    data: Data, store: Callable[[AnnData, Array | None], None], path: Path, copy_input: CopyInput | None
+    matrix: BinaryMatrix, store: Callable[[AnnData, Array | None], None], path: Path, copy_input: CopyInput | None
 ) -> None:
     """Copy the input, or else write the matrix, and add the result without loading the rest."""
     import shutil
@@ -105,7 +107,6 @@ def _write_h5ad(
 
     from .._io.hdf5 import writing_hdf5
 
-    matrix = data.matrix
     with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
         warnings.filterwarnings("ignore", ".*names are not unique")
         content = matrix.to_anndata() if copy_input is None else copy_input(matrix)
@@ -153,3 +154,37 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
         if pd.api.types.infer_dtype(table[name], skipna=False) != "string" or table[name].isna().any():
             table[name] = table[name].map(str, na_action="ignore").astype("category")
     return table
+
+
+def as_graph(network: Network) -> nx.Graph:
+    import networkx as nx
+
+    graph = nx.Graph(**network.parameters)
+    graph.add_nodes_from(zip(network.nodes.index, _attributes(network.nodes), strict=True))
+    values = network.edges.drop(columns=["source", "target"]).assign(weight=network.edges["mi"])
+    graph.add_edges_from(zip(network.edges["source"], network.edges["target"], _attributes(values), strict=True))
+    return graph
+
+
+def _attributes(frame: pd.DataFrame) -> list[dict[str, object]]:
+    """Plain Python values, without the missing ones."""
+    rows: list[dict[str, object]] = [{} for _ in range(len(frame))]
+    for name, column in frame.items():
+        values = (column if column.dtype.kind in "biuf" else column.astype(str)).tolist()
+        for k in np.flatnonzero(column.notna()).tolist():
+            rows[k][str(name)] = values[k]
+    return rows
+
+
+def _write_graphml(network: Network, path: Path) -> None:
+    import networkx as nx
+
+    graph = as_graph(network)
+    for name, attributes in graph.nodes(data=True):
+        attributes["name"] = name  # where igraph looks for it
+        for text in attributes.values():
+            if isinstance(text, str) and _NOT_IN_XML.search(text):
+                raise ValueError(f"GraphML cannot hold the control character in {text!r}. Rename it, or write TSV.")
+    graph.graph = {"mi_omics": json.dumps(slots.record(network.parameters))}
+    with path.open("wb") as out:
+        nx.write_graphml_xml(graph, out, named_key_ids=False)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._backends import memos as memoised
+from .._backends import scores as kernels
 from .._backends import small_strata
 from .._backends.base import Backend, Columns, DeviceBackend, Tables, list_buffers, padded_width
 from .._backends.native import NumbaBackend
-from .._kernels import scores as kernels
-from .._kernels import strata
-from .._kernels.screens import Screen, fill_screen, sift_scores
+from .._backends.screens import Screen, fill_screen, sift_scores
 from .._stats.margins import Margins
 from .._stats.measures import pair_scores
 from .._utils.arrays import Array, Scratch
@@ -58,10 +58,10 @@ class Scorer(Margins):
                 out[np.ix_(i, left + j)] = patch
         return out
 
-    def promising(
+    def candidates(
         self, rows: Array, columns: Array, cutoffs: Cutoffs, backend: Backend, scratch: Scratch
     ) -> Iterator[Array]:
-        """Lists of the pairs that reach the cutoff of either feature, as in ``_kernels/screens.py``.
+        """Lists of the pairs that reach the cutoff of either feature, as in ``_backends/screens.py``.
 
         They may hold others, with a score of 0. Each is valid until the next is asked for.
         """
@@ -82,7 +82,7 @@ class Scorer(Margins):
     def _sift_on_device(self, rows: Array, columns: Array, cutoffs: Cutoffs, backend: DeviceBackend) -> Iterator[Array]:
         """Where a pair has more than one count, a device sends back none: it names the pairs, to be counted here."""
         tables = Tables(self.bits.stored, rows, self.bits.stored, columns, self.bits.n_states, self.bounds)
-        places = backend.informative(tables, cutoffs, self.noise)
+        places = backend.may_reach_cutoffs(tables, cutoffs, self.noise)
         for span in spans(0, len(places[0]), max(len(rows) * len(columns) // 16, 1024)):
             i, j = places[0][span], places[1][span]
             scores = pair_scores(self, rows[i], columns[j])
@@ -126,7 +126,7 @@ class Scorer(Margins):
         a, b = (Columns(self.bits.stored[0], side, self.ones[0, 0, side]) for side in (rows, columns))
         screen = Screen(np.empty((3, len(rows)), np.float32), np.empty((3, len(columns)), np.float32))
         fill_screen(a.ones, b.ones, *cutoffs, self.bits.n_samples, self.noise, screen)
-        found, n_found = backend.promising(a, b, screen, scratch)
+        found, n_found = backend.candidates(a, b, screen, scratch)
         margins = a.ones, b.ones, self.entropy[rows], self.entropy[columns]
         kernels.score_listed(found, n_found, *margins, self.table, self.noise, *cutoffs, self.sign)
         return found[:, :n_found]
@@ -158,9 +158,9 @@ class Scorer(Margins):
         if not len(present):
             return
         counts, a, b = self._count(rows[present], columns, 1, z, backend, scratch)
-        memos = strata.make_memos(1, len(columns), total.size, scratch)
+        memos = memoised.make_memos(1, len(columns), total.size, scratch)
         size = self.bounds[z + 1] - self.bounds[z]
-        strata.add_counted(counts[0, 0], present, a[0], b[0], size, self.table, memos, total, covariance)
+        memoised.add_counted(counts[0, 0], present, a[0], b[0], size, self.table, memos, total, covariance)
 
     def _general(
         self, rows: Array, columns: Array, gaps: bool, out: Array, left: int, backend: Backend, scratch: Scratch

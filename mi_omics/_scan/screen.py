@@ -3,7 +3,7 @@
 The count over all strata comes from one plain Gram matrix. Without missing values its mean and variance are
 sums of products of the two features' margins, so no pair needs its tables.
 
-The *surprise* of a pair is minus the logarithm of its p-value.
+The *evidence* for a pair is minus the logarithm of its p-value.
 """
 
 import math
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.base import Backend, Columns, DeviceBackend, Tables, padded_width
+from .._backends.screens import list_flagged
 from .._kernels.jit import kernel, step
-from .._kernels.screens import list_flagged
 from .._kernels.vector import add_product32, float_bits, load, store, zero
 from .._stats.margins import Counted, Margins
 from .._stats.testing.base import PairTest, Screened
@@ -30,7 +30,7 @@ BYTES_PER_PAIR, BYTES_PER_PAIR_WITH_GAPS = 32, 72
 
 
 class Side(NamedTuple):
-    """The rows or the columns of a tile. A pair is of interest if it has the surprise that either feature needs."""
+    """The rows or the columns of a tile. A pair is of interest if it has the evidence that either feature needs."""
 
     features: Array
     needed: Array
@@ -79,7 +79,7 @@ def _flag(part: Screened, rows: Side, columns: Side, backend: Backend, scratch: 
         gaps = [margins.counted[-1].plane] if has_gaps else []
         for a, b in cuts:
             tables = Tables([a.plane, *gaps], rows.features, [b.plane, *gaps], columns.features, 2, margins.bounds)
-            flags[backend.surprising(tables, (rows.needed, columns.needed), sign)] = 1
+            flags[backend.may_be_significant(tables, (rows.needed, columns.needed), sign)] = 1
         return None
     if not has_gaps:
         for a, b in cuts:
@@ -102,8 +102,8 @@ def _flag(part: Screened, rows: Side, columns: Side, backend: Backend, scratch: 
 
 
 @step
-def _may_reach(excess: _F, grows: _F, shrinks: _F, variance: _F, surprise: _F) -> bool:
-    """False only if the pair has less surprise. It has no branch and no call, so that loops over it vectorise.
+def _may_reach(excess: _F, grows: _F, shrinks: _F, variance: _F, evidence: _F) -> bool:
+    """False only if the pair has less evidence. It has no branch and no call, so that loops over it vectorise.
 
     A pair's table departs from its expectation by ``excess`` in every cell: two cells grow and two shrink. ``grows``
     and ``shrinks`` are the smaller expectation of each two. The p-value is at least the count's own probability:
@@ -113,16 +113,16 @@ def _may_reach(excess: _F, grows: _F, shrinks: _F, variance: _F, surprise: _F) -
     2. The probability is ``exp(-exponent)`` times the count's probability under the tilt that makes it the mean, and
        so the mode. A mode has at least ``1 / sqrt(1 + 12 v)``, and the tilted variance ``v`` is at most
        ``variance + excess``.
-    3. That bound is weak at the end of the range. Where an empty cell is likely enough, no deficit can be surprising.
+    3. That bound is weak at the end of the range. Where an empty cell is likely enough, no deficit can be significant.
     """
     inverse = _F(1) / (grows * variance)
     used = excess * (grows - variance) * inverse  # the share of the matching binomial's range
     ratio = excess * variance * inverse
     rate = min(_F(0.5) * excess * ratio, (grows + excess) * _log_above(_F(1) + ratio) - excess)
     spread = _F(0.5) * _log_above(_F(1) + _F(12) * (variance + excess))
-    is_far = (used > _F(1)) | ((rate + spread - surprise) * (_F(2) - used) + excess * used >= _F(0))
+    is_far = (used > _F(1)) | ((rate + spread - evidence) * (_F(2) - used) + excess * used >= _F(0))
     squares = shrinks - variance
-    empty_is_likely = (squares < _F(0.64)) & (shrinks + _F(2.5) * squares < surprise)
+    empty_is_likely = (squares < _F(0.64)) & (shrinks + _F(2.5) * squares < evidence)
     return is_far & (not empty_is_likely) & (variance > _F(0))
 
 

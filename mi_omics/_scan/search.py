@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.base import Backend
+from .._backends.scores import score_listed
 from .._kernels.jit import kernel
-from .._kernels.scores import score_listed
 from .._stats.testing.association import WORST_ERROR, WORST_SHARE
 from .._stats.testing.base import MakeTest
 from .._stats.testing.qvalues import BINS_PER_UNIT, N_BINS, bins, qvalues_among
@@ -31,7 +31,6 @@ from . import screen
 from .edges import Edges
 from .layout import Layout, Tile
 from .limits import Limits
-from .options import Selection
 from .scorer import Cutoffs, Scorer
 from .shortlists import Shortlists
 from .sinks import Partial, Sink
@@ -44,6 +43,14 @@ _SAFETY = 0.25  # in log p, for an estimate that is off by more than its error
 _FEW_FEATURES = 0.02  # of a tile's rows and columns
 
 
+class Choice(NamedTuple):
+    """The options that choose among the pairs that pass."""
+
+    top_k: int | None
+    min_mi: float | None
+    rank_by: str
+
+
 class _Batch(NamedTuple):
     """Some candidates, as int32 positions in the layout, with what the tile has already told of them."""
 
@@ -54,19 +61,19 @@ class _Batch(NamedTuple):
 
 
 class SignificantPairs(Sink):
-    """The sink of the pairs below the ``limits``, of which the selection chooses. Without limits, all pairs pass."""
+    """The sink of the pairs below the ``limits``, among which it chooses. Without limits, all pairs pass."""
 
     def __init__(
-        self, scorer: Scorer, layout: Layout, make_test: MakeTest, selection: Selection, limits: Limits | None
+        self, scorer: Scorer, layout: Layout, make_test: MakeTest, choice: Choice, limits: Limits | None
     ) -> None:
         super().__init__(scorer, layout)
-        self._make_test, self._selection, self._limits = make_test, selection, limits or Limits(0.0, 0.0)
+        self._make_test, self._choice, self._limits = make_test, choice, limits or Limits(0.0, 0.0)
         self._holds_all = self._limits.lower is None
-        self._by_pvalue, self.ends_first = selection.rank_by == "pvalue", not self._holds_all
+        self._by_pvalue, self.ends_first = choice.rank_by == "pvalue", not self._holds_all
         self.is_counting = limits is not None and not self._holds_all
         self._histogram = np.zeros(N_BINS * self.is_counting, np.int64)
         """Of the estimates that are counted, those of the held pairs included."""
-        self._least_mi = np.float32(0 if self._by_pvalue else selection.min_mi or 0)
+        self._least_mi = np.float32(0 if self._by_pvalue else choice.min_mi or 0)
         self._far_tail = -np.inf
         """Estimates from here down may be among the most significant of all."""
         self._parts: list[Edges] = []
@@ -78,14 +85,14 @@ class SignificantPairs(Sink):
         return screening + self.scorer.bytes_per_pair() * (self.is_counting and not self.scorer.is_plain)
 
     def held(self) -> dict[str, int]:
-        bits, top_k = self.scorer.bits, self._selection.top_k
+        bits, top_k = self.scorer.bits, self._choice.top_k
         cuts = {"the cuts between states": (bits.n_states - 2) * bits.nbytes // bits.n_planes + self.scorer.ones.nbytes}
         return cuts if top_k is None else cuts | {f"`top_k` of {top_k:,}": Shortlists.size(self.layout, top_k)}
 
     def open(self, room: int) -> None:
         self._room, self._order, self._test = room, self.layout.order.astype(np.int32), self._make_test(self.scorer)
         # Offered only the pairs that are sure to pass, at the least that they can rank, so no edge is below a cutoff.
-        self._best = Shortlists(self.layout, self._selection.top_k, None)
+        self._best = Shortlists(self.layout, self._choice.top_k, None)
 
     def examine(self, tile: Tile, backend: Backend, scratch: Scratch) -> None:
         cutoffs = self._mi_cutoffs(tile)
@@ -103,7 +110,7 @@ class SignificantPairs(Sink):
 
     def _by_screen(self, tile: Tile, backend: Backend, scratch: Scratch) -> Iterator[_Batch]:
         """The pairs whose p-value may be low enough."""
-        rows, columns = (screen.Side(self.layout.order[span], self._surprise_needed(span)) for span in tile)
+        rows, columns = (screen.Side(self.layout.order[span], self._evidence_needed(span)) for span in tile)
         found, are_counted = screen.candidates(self._test, rows, columns, backend, scratch)
         found, tile_scores = self.layout.placed(tile, found, least=0), None
         if are_counted and self._is_crowded(tile, found.shape[1]):
@@ -116,14 +123,14 @@ class SignificantPairs(Sink):
     def _by_mi(self, tile: Tile, cutoffs: Cutoffs, backend: Backend, scratch: Scratch) -> Iterator[_Batch]:
         """The pairs that reach either feature's cutoff."""
         rows, columns = (self.layout.order[span] for span in tile)
-        for promising in self.scorer.promising(rows, columns, cutoffs, backend, scratch):
-            found = self.layout.placed(tile, promising, least=1)
+        for candidates in self.scorer.candidates(rows, columns, cutoffs, backend, scratch):
+            found = self.layout.placed(tile, candidates, least=1)
             for span in spans(0, found.shape[1], self._test.pairs_at_once):
                 i, j, scores = found[:, span]
                 yield _Batch(i, j, None, scores.view(np.float32))
 
-    def _surprise_needed(self, positions: slice) -> Array:
-        """For each feature, the least that a pair needs to pass, and to be either counted or chosen."""
+    def _evidence_needed(self, positions: slice) -> Array:
+        """For each feature, the least -log p with which a pair may pass, and be either counted or chosen."""
         needed = np.full(positions.stop - positions.start, -self._limits.upper - _ROUNDING, np.float32)
         if self._holds_all or not self._by_pvalue:
             return needed
@@ -196,12 +203,12 @@ class SignificantPairs(Sink):
 
     def _scores_if_needed(self, source: Array, target: Array) -> Array:
         """When p chooses, only ``min_mi`` asks for MI, which takes a count in each stratum."""
-        return self._test.scores(source, target) if self._selection.min_mi else np.full(len(source), np.nan)
+        return self._test.scores(source, target) if self._choice.min_mi else np.full(len(source), np.nan)
 
     def _hold(self, edges: Edges) -> None:
         if not self._holds_all:
             sure = edges.at(edges.log_pvalue + edges.error <= self._limits.lower)
-            self._best.offer(sure, ranks_of(sure, self._selection, -1))
+            self._best.offer(sure, ranks_of(sure, self._choice, -1))
             edges = self._unbeaten(edges)
         with self._lock:
             self._parts.append(edges)
@@ -219,7 +226,7 @@ class SignificantPairs(Sink):
     def _unbeaten(self, edges: Edges) -> Edges:
         if self._holds_all:
             return edges
-        may_be_chosen = self._best.may_keep(edges, ranks_of(edges, self._selection, 1))
+        may_be_chosen = self._best.may_keep(edges, ranks_of(edges, self._choice, 1))
         return edges.at(may_be_chosen | (edges.log_pvalue <= self._far_tail))
 
     def edges(self) -> Edges:
@@ -239,8 +246,8 @@ class SignificantPairs(Sink):
         threshold = math.log(max(fdr * n_passing / n_tests, np.finfo(float).tiny))
         held = held.at(held.log_pvalue - held.error - _SAFETY <= threshold)
         sure = held.at(held.log_pvalue + held.error + _SAFETY / 4 <= threshold)
-        self._best = Shortlists(self.layout, self._selection.top_k, None)
-        self._best.offer(sure, ranks_of(sure, self._selection, -1))
+        self._best = Shortlists(self.layout, self._choice.top_k, None)
+        self._best.offer(sure, ranks_of(sure, self._choice, -1))
         self._best.settle()
         held = self._unbeaten(held)
         counted = held.log_pvalue[(held.log_pvalue <= self._limits.upper) & (held.log_pvalue < 0)]
@@ -256,17 +263,17 @@ class SignificantPairs(Sink):
         self._hold(Edges.from_arrays(partial))
 
 
-def sampling_cost(scorer: Scorer, selection: Selection) -> float:
+def sampling_cost(scorer: Scorer, choice: Choice) -> float:
     """What the estimate of a random pair costs, in those of a tile's candidates. The scan may need them all anyway."""
-    if selection.rank_by == "mi" and not scorer.is_plain:  # MI within strata tells nothing of the p-value
+    if choice.rank_by == "mi" and not scorer.is_plain:  # MI within strata tells nothing of the p-value
         return math.inf
     return 1 + scorer.bits.n_samples / (20_000 * (len(scorer.bounds) - 1))
 
 
-def ranks_of(edges: Edges, selection: Selection, errors: int = 0) -> Array:
+def ranks_of(edges: Edges, choice: Choice, errors: int = 0) -> Array:
     """The float32 by which ``top_k`` chooses, or 0 below ``min_mi``. An estimate is moved by so many of its errors."""
-    is_strong = (edges.score != 0) & ~(edges.score < np.float32(selection.min_mi or 0))
-    ranks = (errors * edges.error - edges.log_pvalue).clip(0) if selection.rank_by == "pvalue" else edges.score
+    is_strong = (edges.score != 0) & ~(edges.score < np.float32(choice.min_mi or 0))
+    ranks = (errors * edges.error - edges.log_pvalue).clip(0) if choice.rank_by == "pvalue" else edges.score
     return (ranks * is_strong).astype(np.float32)
 
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._backends.base import Backend
-from .._kernels.tiles import copy_transposed
+from .._kernels.transposing import copy_transposed
 from .._utils.arrays import Array, Scratch, paged_empty
 from .._utils.messages import progress
 from .._utils.resources import format_size
@@ -141,7 +141,7 @@ class StrongestPairs(Sink):
         cutoffs = self._best.cutoffs[tile.rows], self._best.cutoffs[tile.columns]
         if self.scorer.ceiling(rows, columns) < min(cutoffs[0].min(), cutoffs[1].min()):
             return
-        for found in self.scorer.promising(rows, columns, cutoffs, backend, scratch):
+        for found in self.scorer.candidates(rows, columns, cutoffs, backend, scratch):
             i, j, scores = self.layout.placed(tile, found, least=1)
             if self.top_k is not None:
                 self._best.offer_at(i, j, scores.view(np.float32))

@@ -4,12 +4,11 @@ import numpy as np
 
 from .._backends.base import padded_width
 from .._backends.popcount import count_words
-from .._kernels.filling import pack_csr, pack_dense
+from .._backends.scores import score_all
 from .._kernels.jit import kernel
-from .._kernels.scores import score_all
-from .._kernels.tiles import copy_transposed
+from .._kernels.transposing import copy_transposed
 from .._matrix.blocks import Sliceable, is_sparse
-from .._matrix.packing import canonical_lines
+from .._matrix.packing import canonical_lines, pack_csr, pack_dense
 from .._stats.margins import information_table
 from .._utils.arrays import Array, paged_empty, read_only, round_up
 

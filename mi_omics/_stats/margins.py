@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import kernel, step
-from .._kernels.planes import count_both, count_marked, list_of, mark, unmark
 from .._kernels.vector import WORDS, popcount, prefetch
 from .._matrix.bits import Bits
 from .._matrix.plane import Plane
+from .._matrix.plane_kernels import count_both, count_marked, list_of, mark, unmark
 from .._utils.arrays import Array, read_only
 
 _LONG_STRATUM = 2048

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels import scores
+from .._backends import scores
 from .._kernels.jit import kernel, step
 from .._kernels.vector import prefetch
 from .._utils.arrays import Array, read_only

@@ -11,7 +11,7 @@ from .._matrix.bits import Bits
 from .._utils.arrays import Array
 from .._utils.messages import listing, log, warn
 from .._utils.names import composed, warn_of_twins
-from .._utils.records import Parameters, plain_values
+from .._utils.types import Parameters, plain_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +34,15 @@ class Strata(NamedTuple):
     """How they were made, to be stored with the result."""
     least_odds: Array | None = None
     """For each stratum, the odds ratio below 1 that the conditioning itself may give independent features."""
+    n_reference: int | None = None
+    """In a comparison, how many of the first strata make up the reference group."""
+
+
+def sorted_by_stratum(bits: Bits, numbers: Array | None) -> tuple[Bits, Array]:
+    """The samples in the order of their strata, and where each stratum starts and the last one ends."""
+    if numbers is None:
+        return bits, np.array([0, bits.n_samples])
+    return bits.take_samples(np.argsort(numbers, kind="stable")), np.cumsum([0, *np.bincount(numbers).tolist()])
 
 
 def column_names(condition_on: Labels, obs: pd.DataFrame) -> list[str] | None:

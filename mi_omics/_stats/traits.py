@@ -14,7 +14,16 @@ from .._utils.checks import check_whole
 from .._utils.messages import listing, log
 from .._utils.names import composed
 from .._utils.threads import spans
-from .strata import BINS, FEW_VALUES, LABELS, aligned_labels, is_whole, label_numbers, quantile_bins, split_reading
+from .strata import (
+    BINS,
+    FEW_VALUES,
+    LABELS,
+    aligned_labels,
+    is_whole,
+    label_numbers,
+    quantile_bins,
+    split_reading,
+)
 
 if TYPE_CHECKING:
     from .._utils.types import Labels

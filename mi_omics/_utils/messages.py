@@ -12,7 +12,9 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
 
 log = logging.getLogger("mi_omics")
 
@@ -23,8 +25,38 @@ _DRAW_EVERY_SECONDS = 0.2
 _LOG_EVERY_SECONDS = 30.0
 
 
+class Remarks(NamedTuple):
+    """What the user was told during a step, to be kept with its result."""
+
+    notes: list[str]
+    warnings: list[str]
+
+
+_listening: ContextVar[tuple[Remarks, ...]] = ContextVar("remarks", default=())
+
+
+@contextmanager
+def remarks() -> Iterator[Remarks]:
+    """Collect what ``note`` and ``warn`` say inside. It is still said at once."""
+    said = Remarks([], [])
+    token = _listening.set((*_listening.get(), said))
+    try:
+        yield said
+    finally:
+        _listening.reset(token)
+
+
+def note(message: str, *values: object) -> None:
+    """Log something that was found or guessed, and that a reader of the result should know."""
+    log.info(message, *values)
+    for said in _listening.get():
+        said.notes.append(message % values if values else message)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
+    for said in _listening.get():
+        said.warnings.append(message)
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back

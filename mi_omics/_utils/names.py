@@ -15,6 +15,7 @@ from .messages import listing, warn
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .._network.network import Network
     from .types import Features
 
 _OTHER_NAMES = ("rsid", "members")
@@ -95,6 +96,14 @@ def position_of(name: str, table: pd.DataFrame, gene_symbols: str | None = None)
     if len(found) > 1:
         raise ValueError(f"{name!r} stands for several features. Choose one of {listing(table.index[found])}.")
     return int(found[0])
+
+
+def edge_ends(network: Network) -> tuple[Array, Array]:
+    """Each edge's two rows of ``nodes``."""
+    source, target = (network.nodes.index.get_indexer(network.edges[end]) for end in ("source", "target"))
+    if (np.minimum(source, target) < 0).any():
+        raise ValueError("Some edges name features that are not in nodes. Drop those edges too.")
+    return source, target
 
 
 def labels_of(table: pd.DataFrame, gene_symbols: str | None) -> pd.Index:

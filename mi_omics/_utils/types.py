@@ -1,6 +1,7 @@
-"""The types of arguments that several functions share. Only the choices exist at run time, so this loads nothing."""
+"""The types that several parts share. Importing this loads no library."""
 
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 Sign = Literal["positive", "negative"]
 RankBy = Literal["mi", "pvalue"]
@@ -30,3 +31,11 @@ if TYPE_CHECKING:
     """A boolean for each row, or the name of a column of them."""
     Threshold: TypeAlias = float | Literal["mean", "median"] | Sequence[float] | Array | pd.Series
     Seed: TypeAlias = int | np.random.Generator | None
+Parameters = dict[str, Any]
+"""By name, values that JSON can hold."""
+
+
+def plain_values(values: Mapping[str, Any]) -> Parameters:
+    """Without None and NumPy's types, which not every format can hold."""
+    given = {name: value for name, value in values.items() if value is not None}
+    return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}

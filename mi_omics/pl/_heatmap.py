@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
-from .._network.views.sketch import full_scale
-from .._network.views.summary import mi_name, sign_names
+from .._network.sketch import full_scale
+from .._network.summary import mi_name, sign_names
 from .._utils.docstrings import documented
 from . import _style
 from ._result import Result

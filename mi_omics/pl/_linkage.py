@@ -12,7 +12,10 @@ from matplotlib.axes import Axes
 from .._adapters.variants.regions import parse_regions
 from .._matrix import genome
 from .._matrix.matrix import feature_table, take
-from .._network.views.summary import mi_name
+from .._network.summary import mi_name
+from .._options import Engine, Options
+from .._pipeline.job import Job
+from .._stats.strata import Strata
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
@@ -58,15 +61,18 @@ def linkage(
     if not {"chrom", "pos"} <= set(result.nodes.columns):
         raise ValueError("A linkage plot needs variants, or features with the columns 'chrom' and 'pos' in var.")
     with resources.limited():
-        given = result.network.data
-        whole = given.matrix if given and "pos" in given.matrix.var and result.can_score_pairs else None
+        given = result.network._matrix
+        whole = given if given is not None and "pos" in given.var and result.can_score_pairs else None
         variants = result.nodes if whole is None else whole.var.assign(entropy=feature_table(whole)["entropy"].array)
         chrom, rows = _in_view(variants, region)
         entropy, pos, n_inside = variants["entropy"].to_numpy()[rows], variants["pos"].to_numpy(float), len(rows)
         n_drawn = np.clip(np.count_nonzero(entropy >= _COMMON), _FEWEST_VARIANTS, _MOST_VARIANTS)
         rows = rows[np.argsort(-entropy, kind="stable")[:n_drawn]]
         rows = rows[np.argsort(pos[rows], kind="stable")]
-        if whole is not None and (job := result.job(take(whole, features=rows))):
+        if whole is not None:
+            options = Options(min_overlap=result.parameters.get("min_overlap"))
+            strata = None if result.strata is None else Strata(result.strata, {})
+            job = Job(take(whole, features=rows), options, Engine(), strata)
             mi, note = job.full_matrix(), "all pairs of"
             np.fill_diagonal(mi, 0)  # or a lone variant would look like a block
         else:

@@ -16,11 +16,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.typing import ColorType, LineStyleType
 
-from .._network.views.sketch import full_scale, layout
-from .._network.views.summary import mi_name, sign_names
+from .._network.sketch import full_scale, layout
+from .._network.summary import mi_name, sign_names
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
-from .._utils.records import Parameters
+from .._utils.types import Parameters
 from . import _style
 from ._result import Result
 

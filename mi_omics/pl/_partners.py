@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from .. import get
 from .._network.network import Network
-from .._network.views.summary import are_significant, mi_name, sign_names
+from .._network.summary import are_significant, mi_name, sign_names
 from .._results.slots import result_key
 from .._utils.docstrings import documented
 from .._utils.names import position_of

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._matrix.bits import MISSING
 from .._matrix.matrix import bits_of
-from .._network.views.summary import module_strengths
+from .._network.summary import module_strengths
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
 from .._utils.messages import listing

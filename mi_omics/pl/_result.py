@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._matrix.blocks import is_sparse
-from .._network.network import Network, tables_of
-from .._network.views.sketch import MOST_PAIRS, Sketch
-from .._results.slots import load_nodes, load_tables, result_key, warn_if_cells_changed
-from .._results.tables import NetworkTables
+from .._network.network import Network, load_network
+from .._network.sketch import MOST_PAIRS, Sketch
+from .._results.slots import load_nodes, result_key, warn_if_cells_changed
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
 from .._utils.names import labels_of, make_unique, positions_of
 from .._utils.threads import spans
-from ..tl._stored import stored_data
+from ..tl._stored import with_data
 from . import _style
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ class Result(Sketch):
     """The sketch of whatever a plot was given. The edges of a matrix are its strongest pairs, with no sign or test."""
 
     def __init__(self, data: AnnData | Network, key: str | None, gene_symbols: str | None = None) -> None:
-        super().__init__(tables_of(data) if isinstance(data, Network) else _stored(data, key))
+        super().__init__(data if isinstance(data, Network) else _stored(data, key))
         self._gene_symbols = gene_symbols
         self.names = pd.Index(make_unique(labels_of(self.nodes, gene_symbols)))
 
@@ -62,14 +61,14 @@ class Result(Sketch):
         return f"{count} of the network's {len(self.edges):,} edges significant at q ≤ 0.05"
 
 
-def _stored(adata: AnnData, key: str | None) -> NetworkTables:
+def _stored(adata: AnnData, key: str | None) -> Network:
     key = result_key(adata, key, needs_edges=False)
     warn_if_cells_changed(adata, key)
     if "edges" in adata.uns[key]:
-        return load_tables(adata, key)._replace(data=stored_data(adata, key))
+        return with_data(load_network(adata, key), adata, key)
     nodes, (source, target, mi) = load_nodes(adata, key), _strongest(adata.varp[key])
     edges = pd.DataFrame({"source": nodes.index[source], "target": nodes.index[target], "mi": mi, "phi": np.nan})
-    return NetworkTables(edges, nodes, dict(adata.uns[key]["params"]), stored_data(adata, key))
+    return with_data(Network(edges, nodes, dict(adata.uns[key]["params"])), adata, key)
 
 
 def _strongest(matrix: Array | Sparse) -> tuple[Array, Array, Array]:

@@ -9,8 +9,7 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from .._io.formats import PICTURE_FORMATS, output_format
-from .._io.outputs import Outputs, PathLike
+from .._io.outputs import PICTURE_FORMATS, Outputs, PathLike, output_format
 
 POSITIVE, NEGATIVE, UNSIGNED = "#b2182b", "#2166ac", "#777777"
 FAINT = 0.25

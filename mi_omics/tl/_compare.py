@@ -6,14 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
 from .._matrix.matrix import take
-from .._network.build import build_network
-from .._network.comparing import comparison_job
-from .._network.network import tables_of
-from .._network.options import Preparation, Refinement
+from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options
 from .._results.slots import network_slots
-from .._scan.options import Engine, Selection
 from .._stats.traits import read_groups
 from .._utils import resources
 from .._utils.docstrings import documented
@@ -46,8 +43,8 @@ def compare(
     copy: bool = False,
     condition_on: Labels | None = None,
     condition_bins: int | None = None,
-    fdr: float = 0.05,
-    top_k: int | None = 20,
+    fdr: float = DEFAULT_FDR,
+    top_k: int | None = DEFAULT_TOP_K,
     min_mi: float | None = None,
     query: Features | None = None,
     min_distance: int | None = None,
@@ -85,23 +82,28 @@ def compare(
     """
     presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold)
     destination = Destination(adata, key_added, copy)
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, collapse=collapse)
-    selection = Selection(
-        top_k=top_k, min_mi=min_mi, query=query, min_distance=min_distance, max_distance=max_distance, rank_by=rank_by
+    options = Options(
+        condition_on=condition_on,
+        condition_bins=condition_bins,
+        top_k=top_k,
+        min_mi=min_mi,
+        query=query,
+        min_distance=min_distance,
+        max_distance=max_distance,
+        collapse=collapse,
+        rank_by=rank_by,
+        fdr=1.0 if fdr is None else fdr,
     )
-    refinement = Refinement.of_comparison(fdr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
-        classes = read_groups(masked.labels(groupby), masked.whole.obs, *_two_names(groups, reference))
-        job = comparison_job(
-            masked.matrix, classes, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
-        )
-        network = tables_of(build_network(job, refinement))
+        classes = read_groups(masked.labels(groupby), masked.matrix.obs, *_two_names(groups, reference))
+        network = _pipeline.network(masked.matrix, masked.options(options), engine, masked.genes, classes)
+        compared = classes.codes >= 0
         cells = np.ones(adata.shape[0], bool) if masked.cells is None else masked.cells.copy()
-        cells[np.flatnonzero(cells)] = compared = classes.codes >= 0
-        whole = masked.whole if compared.all() else take(masked.whole, samples=np.flatnonzero(compared))
-        return destination.store(masked.noted_in(network_slots(network, whole, cells, job.sample_strata)))
+        cells[np.flatnonzero(cells)] = compared
+        matrix = masked.matrix if compared.all() else take(masked.matrix, samples=np.flatnonzero(compared))
+        return destination.store(masked.noted_in(network_slots(network, matrix, cells)))
 
 
 def _two_names(groups: str | Sequence[str] | None, reference: str | None) -> tuple[str | None, str | None]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._results.slots import load_names, load_tables, result_key, store_modules, writable
+from .._network.network import load_network
+from .._results.slots import load_names, result_key, store_modules, writable
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -57,7 +58,7 @@ def modules(
     from .._network.modules import leiden_modules
 
     key = result_key(adata, key, needs_edges=True)
-    network = load_tables(adata, key)
+    network = load_network(adata, key)
     found, parameters = leiden_modules(network, resolution, min_size, rng, fdr)
     found = found[network.nodes.index.get_indexer(load_names(adata, key)["node"])]
     adata = writable(adata, copy)

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
-from .._network.options import Preparation
-from .._network.prepare import scoring_job
+from .._options import Engine, Options
 from .._results.slots import slots_for
-from .._scan.edges import Edges
-from .._scan.options import Engine, Selection
 from .._utils import resources
 from .._utils.docstrings import documented
 from ._request import Destination, Masked
@@ -86,22 +84,21 @@ def mutual_info(
     """
     presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
     destination = Destination(adata, key_added, copy)
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins)
-    selection = Selection(
-        top_k=top_k, min_mi=min_mi, query=query, sign=sign, min_distance=min_distance, max_distance=max_distance
+    options = Options(
+        top_k=top_k,
+        min_mi=min_mi,
+        query=query,
+        sign=sign,
+        min_distance=min_distance,
+        max_distance=max_distance,
+        condition_on=condition_on,
+        condition_bins=condition_bins,
     )
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
-        job = scoring_job(
-            masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
+        values, job = _pipeline.mutual_info(masked.matrix, masked.options(options), engine, masked.genes)
+        strata = None if job.strata is None else job.strata.numbers
+        return destination.store(
+            masked.noted_in(slots_for(values, job.parameters(), masked.matrix, masked.cells, strata))
         )
-        if (genes := masked.genes) is None and not selection.is_sparse:
-            values = job.full_matrix()
-        else:
-            pairs = job.run(job.strongest(), job.layout).edges()
-            if genes is not None:
-                pairs = Edges.between(genes[pairs.source], genes[pairs.target], pairs.score)
-            values = pairs.to_csr(masked.whole.shape[1])
-        slots = slots_for(values, job.parameters(), masked.whole, masked.cells, job.strata)
-        return destination.store(masked.noted_in(slots))

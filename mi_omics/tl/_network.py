@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
-from .._network.build import build_network
-from .._network.network import tables_of
-from .._network.options import Preparation, Refinement
-from .._network.prepare import network_job
+from .._options import DEFAULT_TOP_K, Engine, Options
 from .._results.slots import network_slots
-from .._scan.options import Engine, Selection
 from .._utils import resources
 from .._utils.docstrings import documented
 from ._request import Destination, Masked
@@ -39,7 +36,7 @@ def network(
     gene_symbols: str | None = None,
     key_added: str = "mi_network",
     copy: bool = False,
-    top_k: int | None = 20,
+    top_k: int | None = DEFAULT_TOP_K,
     min_mi: float | None = None,
     query: Features | None = None,
     sign: Sign | None = None,
@@ -92,23 +89,26 @@ def network(
     """
     presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
     destination = Destination(adata, key_added, copy)
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
-    selection = Selection(
+    options = Options(
         top_k=top_k,
         min_mi=min_mi,
         query=query,
         sign=sign,
         min_distance=min_distance,
         max_distance=max_distance,
+        condition_on=condition_on,
+        condition_bins=condition_bins,
+        tree=tree,
+        collapse=collapse,
         min_overlap=min_overlap,
+        fdr=fdr,
+        prune=prune,
+        prune_tolerance=prune_tolerance,
+        clr=clr,
         rank_by=rank_by,
     )
-    refinement = Refinement(fdr=fdr, prune=prune, prune_tolerance=prune_tolerance, clr=clr)
     engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
     with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
-        job = network_job(
-            masked.matrix, masked.preparation(preparation), masked.selection(selection), engine, masked.whole
-        )
-        network = tables_of(build_network(job, refinement))
-        return destination.store(masked.noted_in(network_slots(network, masked.whole, masked.cells, job.sample_strata)))
+        network = _pipeline.network(masked.matrix, masked.options(options), engine, masked.genes)
+        return destination.store(masked.noted_in(network_slots(network, masked.matrix, masked.cells)))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._adapters.expression.modalities import Modalities
-from .._network.options import Preparation
-from .._network.ranking import rank
+from .._options import Options
+from .._pipeline import ranking
 from .._results.slots import record, writable
 from .._stats.traits import read_trait
 from .._utils import resources
@@ -66,13 +66,13 @@ def rank_features(
     """
     presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
     Destination(adata, key_added, copy)
-    preparation = Preparation(condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse)
+    options = Options(
+        condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse, rank_by=rank_by
+    )
     with resources.limited(n_jobs, max_memory):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
-        classes = read_trait(masked.labels(trait), masked.whole.obs, trait_bins)
-        table, parameters = rank(
-            masked.matrix, classes, masked.preparation(preparation), each_class, rank_by, masked.whole
-        )
+        classes = read_trait(masked.labels(trait), masked.matrix.obs, trait_bins)
+        table = ranking.rank_features(masked.matrix, masked.options(options), classes, each_class, masked.genes)
     adata = writable(adata, copy)
-    adata.uns[key_added] = record(parameters | masked.masks) | {"ranking": table}
+    adata.uns[key_added] = record(table.attrs.pop("params") | masked.masks) | {"ranking": table}
     return adata if copy else None

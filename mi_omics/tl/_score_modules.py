@@ -8,8 +8,9 @@ import numpy as np
 
 from .._matrix.bits import MISSING
 from .._matrix.matrix import bits_of
-from .._network.views.summary import module_strengths
-from .._results.slots import load_names, load_tables, record, result_key, writable
+from .._network.network import load_network
+from .._network.summary import module_strengths
+from .._results.slots import load_names, record, result_key, writable
 from .._utils.checks import check_whole
 from ._stored import has_other_values, read_again
 
@@ -58,7 +59,7 @@ def score_modules(
     check_whole("n_modules", n_modules, least=1)
     check_whole("n_genes", n_genes, least=1)
     key = result_key(adata, key, needs_edges=True)
-    hubs = module_strengths(load_tables(adata, key))
+    hubs = module_strengths(load_network(adata, key))
     matrix, cells = read_again(adata, key)
     if has_other_values(adata, key, matrix):
         raise ValueError(

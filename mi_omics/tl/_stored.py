@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +12,12 @@ from .._adapters.expression.modalities import Modalities, from_container
 from .._adapters.expression.presence import PER_GENE, in_memory
 from .._matrix.matrix import BinaryMatrix, feature_table
 from .._results.slots import load_names
-from .._results.tables import Data
 from .._utils.arrays import Array
 
 if TYPE_CHECKING:
     from anndata import AnnData
+
+    from .._network.network import Network
 
 
 def read_again(adata: AnnData, key: str, cells: Array | None = None) -> tuple[BinaryMatrix, Array | None]:
@@ -45,13 +47,13 @@ def has_other_values(adata: AnnData, key: str, matrix: BinaryMatrix) -> bool:
     return bool(((moved < min(added, 0)) | (moved > max(added, 0))).any())
 
 
-def stored_data(adata: AnnData, key: str) -> Data | None:
-    """The data of a result, if it is still as it was."""
+def with_data(network: Network, adata: AnnData, key: str) -> Network:
+    """A stored result with the data behind it, if that is still as it was."""
     strata = np.asarray(adata.obs[f"{key}_stratum"]) if f"{key}_stratum" in adata.obs else None
     try:
         matrix = read_again(adata, key, None if strata is None else strata >= 0)[0]
     except (ValueError, KeyError):
-        return None
+        return network
     if matrix.shape[0] != adata.uns[key]["params"]["n_samples"] or has_other_values(adata, key, matrix):
-        return None
-    return Data(matrix, None if strata is None else strata[strata >= 0])
+        return network
+    return replace(network, _matrix=matrix, _strata=None if strata is None else strata[strata >= 0])

@@ -84,7 +84,7 @@ def test_torch_uploads_once_and_sends_back_few_pairs(torch, monkeypatch, fits):
     X = rng.random((5000, 400)) < 10 ** rng.uniform(-2.5, -0.5, 400)
     X[:, :50] |= X[:, 50:100]
     matrix, uploads, returned = mio.BinaryMatrix(sp.csr_array(X)), [], []
-    upload, promising = TorchBackend._upload, TorchBackend.promising
+    upload, promising = TorchBackend._upload, TorchBackend.candidates
 
     def noted_promising(*arguments):
         found = promising(*arguments)
@@ -94,7 +94,7 @@ def test_torch_uploads_once_and_sends_back_few_pairs(torch, monkeypatch, fits):
     monkeypatch.setattr(TorchBackend, "tile_shape", (64, 64))
     monkeypatch.setattr(TorchBackend, "_free_memory", lambda _: 1e9 * fits)
     monkeypatch.setattr(TorchBackend, "_upload", lambda self, array: uploads.append(array) or upload(self, array))
-    monkeypatch.setattr(TorchBackend, "promising", noted_promising)
+    monkeypatch.setattr(TorchBackend, "candidates", noted_promising)
     monkeypatch.setattr(TorchBackend, "count", None)  # no whole tile may come back
     ours = mio.mutual_info(matrix, min_mi=0.005, backend="torch")
     assert (ours != mio.mutual_info(matrix, min_mi=0.005)).nnz == 0

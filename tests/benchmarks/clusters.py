@@ -87,19 +87,20 @@ def _command(words: list[object]) -> tuple[float, int]:
 def _on_cluster(shape: tuple[int, int], folder: str) -> tuple[float, int, int, pd.DataFrame]:
     import dask
     from distributed import Client
-    from mi_omics._scan import cluster
+
+    from mi_omics._scan.sinks import StrongestPairs
 
     dask.config.set({"distributed.comm.timeouts.connect": "5s"})  # how long the others wait for the dead
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder, "silence_logs": 50}
     with Client(n_workers=_WORKERS, threads_per_worker=1, memory_limit=_WORKER_LIMIT, **options) as client:
-        victim, collect, once = min(client.run(os.getpid).values()), cluster._collect, threading.Lock()
+        victim, collect, once = min(client.run(os.getpid).values()), StrongestPairs.merge, threading.Lock()
 
         def collect_and_kill(*arguments: Any) -> None:
             collect(*arguments)
             if once.acquire(blocking=False):
                 os.kill(victim, signal.SIGKILL)
 
-        cluster._collect, start = collect_and_kill, time.perf_counter()
+        StrongestPairs.merge, start = collect_and_kill, time.perf_counter()
         edges = mio.network(_simulated(shape), top_k=_TOP_K, query=_QUERY, client=client).edges
         assert victim not in client.run(os.getpid).values()
         return time.perf_counter() - start, _peak(), max(client.run(_peak).values()), edges

@@ -12,7 +12,7 @@ import signal, sys
 from mi_omics._cli import actions, main
 from mi_omics._io.outputs import Outputs
 
-def merge(_):
+def merge(*_):
     with Outputs() as outputs:
         outputs.stage("e.tsv").write_text("half")
         signal.raise_signal({number})

@@ -66,7 +66,7 @@ def test_an_interrupt_inside_a_finaliser_is_not_lost(number):
     code = f"""{INTERRUPTIBLE}
 import time, weakref
 from mi_omics._cli import actions
-actions.merge = lambda _: (weakref.finalize(set(), signal.raise_signal, {int(number)}), time.sleep(30))
+actions.merge = lambda *_: (weakref.finalize(set(), signal.raise_signal, {int(number)}), time.sleep(30))
 main()"""
     finished = subprocess.run([sys.executable, "-c", code, "merge", "any"], capture_output=True, text=True)
     assert finished.returncode == 128 + number

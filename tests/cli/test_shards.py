@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import mi_omics as mio
+from mi_omics._distributed import blocks
 from mi_omics._io.sources import Source
-from mi_omics._matrix import remote
 from mi_omics._results import archive
 from mi_omics._results.archive import Archive, write_archive
 
@@ -93,13 +93,13 @@ def packed(tmp_path_factory):
 @pytest.fixture
 def reads(monkeypatch):
     """The features of each reading, with blocks of about a hundred."""
-    seen, read, start = [], archive._read_features, remote.Fetching.__init__
+    seen, read, start = [], archive._read_features, blocks.Fetching.__init__
 
     def with_small_blocks(store, fetch):
         start(store, fetch)
         store.block_bytes = 40_000
 
-    monkeypatch.setattr(remote.Fetching, "__init__", with_small_blocks)
+    monkeypatch.setattr(blocks.Fetching, "__init__", with_small_blocks)
     monkeypatch.setattr(archive, "_read_features", lambda *given: seen.append(given[-1]) or read(*given))
     return seen
 

@@ -6,7 +6,7 @@ import mi_omics as mio
 from mi_omics._matrix import genome
 from mi_omics._matrix.bits import Bits
 from mi_omics._matrix.matrix import bits_of, from_bits
-from mi_omics._network.collapsing import collapse, member_distances
+from mi_omics._pipeline.collapsing import collapse, member_distances
 from mi_omics._utils.names import position_of
 
 

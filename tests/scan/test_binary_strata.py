@@ -20,7 +20,7 @@ def test_tiles_agree_with_listed_pairs_and_the_definition(sign, n_strata):
     bounds = np.array([0, 1, *np.sort(rng.choice(np.arange(2, 1500), n_strata - 2, replace=False)), 1500])
     scorer, features = Scorer(Bits.from_codes(X.T.astype(np.int8)), bounds, sign=sign), np.arange(90)
     tile, cutoffs = np.zeros((90, 90), np.float32), np.full(90, 1e-30, np.float32)
-    for i, j, scores in scorer.promising(features, features, (cutoffs, cutoffs), get_backend("auto", None), Scratch()):
+    for i, j, scores in scorer.candidates(features, features, (cutoffs, cutoffs), get_backend("auto", None), Scratch()):
         tile[i, j] = scores.view(np.float32)
     assert_array_equal(tile.ravel(), pair_scores(scorer, *np.indices((90, 90)).reshape(2, -1)))
     if not sign:

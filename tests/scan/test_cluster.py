@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from mi_omics._scan import cluster
 from pandas.testing import assert_frame_equal
 
 import mi_omics as mio
-from mi_omics._matrix import packing, remote, workers
-from mi_omics._scan import search
+from mi_omics._distributed import blocks, pairs, workers
+from mi_omics._matrix import packing
+from mi_omics._scan import search, sinks
 from mi_omics._stats.testing import association
 from tests.oracles import random_matrix
 
@@ -73,15 +73,15 @@ def test_the_command_line_takes_a_scheduler(client, cli, example_data):
 
 
 def test_a_worker_killed_mid_run(client, matrix, monkeypatch):
-    victims, collect = list(client.run(os.getpid).values())[:1], cluster._collect
+    victims, collect = list(client.run(os.getpid).values())[:1], sinks.StrongestPairs.merge
 
     def collect_and_kill(*arguments):
         collect(*arguments)
         while victims:
             os.kill(victims.pop(), signal.SIGKILL)
 
-    monkeypatch.setattr(cluster, "_collect", collect_and_kill)
-    monkeypatch.setattr(cluster, "_BLOCK_FEATURES", 20)
+    monkeypatch.setattr(sinks.StrongestPairs, "merge", collect_and_kill)
+    monkeypatch.setattr(pairs, "_BLOCK_FEATURES", 20)
     edges = mio.network(matrix, condition_on="depth", client=client).edges
     assert not victims
     assert_frame_equal(edges, mio.network(matrix, condition_on="depth").edges, check_exact=True)
@@ -90,7 +90,7 @@ def test_a_worker_killed_mid_run(client, matrix, monkeypatch):
 @pytest.fixture
 def nothing_whole_here(monkeypatch):
     """Call it to forbid this process to pack, or to fetch more than a few features."""
-    fetch = remote.RemoteBits.stored.func
+    fetch = blocks.RemoteBits.stored.func
 
     def forbid():
         def few(bits):
@@ -99,7 +99,7 @@ def nothing_whole_here(monkeypatch):
 
         monkeypatch.setattr(workers, "_BLOCK_BYTES", 60_000)
         monkeypatch.setattr(packing, "pack", None)
-        monkeypatch.setattr(remote.RemoteBits, "stored", property(few))
+        monkeypatch.setattr(blocks.RemoteBits, "stored", property(few))
 
     return forbid
 
@@ -144,7 +144,7 @@ def test_the_workers_pack_a_zarr_store(client, cli, cells, tmp_path, monkeypatch
 
 
 def test_what_a_killed_worker_had_packed_is_packed_again(client, cells, monkeypatch, nothing_whole_here):
-    X, collect, victims = cells.X > 0, cluster._collect, []
+    X, collect, victims = cells.X > 0, sinks.FullMatrix.merge, []
     expected = mio.mutual_info(X)
 
     def collect_and_kill(*arguments):
@@ -155,7 +155,7 @@ def test_what_a_killed_worker_had_packed_is_packed_again(client, cells, monkeypa
                 os.kill(victim, signal.SIGKILL)
 
     nothing_whole_here()
-    monkeypatch.setattr(cluster, "_collect", collect_and_kill)
+    monkeypatch.setattr(sinks.FullMatrix, "merge", collect_and_kill)
     assert np.array_equal(mio.mutual_info(dask_array.from_array(X, chunks=(1000, 160)), client=client), expected)
     assert victims
 

@@ -19,7 +19,7 @@ from ..._io.delimited import matching
 from ..._io.outputs import PathLike
 from ..._io.sources import existing, extension
 from ..._matrix.blocks import Sliceable
-from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
+from ..._matrix.matrix import BinaryMatrix, bits_of, changed
 from ..._utils.messages import listing, warn
 from ..._utils.names import labels_of, make_unique
 from ..detection import is_zarr
@@ -88,13 +88,13 @@ class ExpressionFile:
                 raise ValueError(f"{self.path} has no features of the type {listing(unknown)}. {fix}")
             keep = var["feature_types"].isin([types[matching(name, types)[0]] for name in self.feature_type])
             bits, var = bits.take_features(np.flatnonzero(keep)), var[keep]
-        elif len(types) > 1 and "modality" not in reader_options(matrix):
+        elif len(types) > 1 and "modality" not in var:
             warn(
                 f"The features are of several types, which are all read: {listing(types)}. Choose with `feature_type`."
             )
-        left_out = {**matrix.left_out, "features of other types": matrix.shape[1] - len(var)}
-        reader = {**reader_options(matrix), "feature_type": self.feature_type, "gene_symbols": self.gene_symbols}
-        return from_bits(bits, obs=matrix.obs, var=var, left_out=left_out, reader=reader)
+        left_out = {"features of other types": matrix.shape[1] - len(var)}
+        reader = {"feature_type": self.feature_type, "gene_symbols": self.gene_symbols}
+        return changed(matrix, bits=bits, var=var, left_out=left_out, reader=reader)
 
     def _load(self, path: Path) -> anndata.AnnData:
         if is_zarr(path):

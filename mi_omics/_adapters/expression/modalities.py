@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._matrix.bits import Bits
-from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, reader_options
+from ..._matrix.matrix import BinaryMatrix, Meaning, bits_of, changed, from_bits, reader_options
 from ..._utils.arrays import Array
 from ..._utils.messages import listing
 from ..._utils.names import labels_of, make_unique
@@ -63,7 +63,7 @@ def from_container(
         raise ValueError("The MuData's features are not those of its modalities. Call its update() first.")
     matrix, cells = from_modalities(data.mod, data.obs, options, cells)
     positions = []
-    for name in reader_options(matrix)["modality"]:
+    for name in options.chosen(list(data.mod)):
         numbers = np.ravel(data.varmap[name])  # from 1, and 0 for the features of other modalities
         positions.append(np.argsort(numbers)[-data.mod[name].n_vars :])
     rows, bits = np.concatenate(positions), bits_of(matrix)
@@ -77,7 +77,7 @@ def from_container(
     var = matrix.var.set_axis(rows).reindex(range(len(names))).set_axis(names)
     var = var.assign(**{name: column.array for name, column in data.var.items() if name not in var})
     bits = Bits.concatenate([bits, nothing]).take_features(sources)
-    return from_bits(bits, obs=matrix.obs, var=var, reader=reader_options(matrix)), None if cells.all() else cells, read
+    return changed(matrix, bits=bits, var=var), None if cells.all() else cells, read
 
 
 def from_modalities(
@@ -114,7 +114,9 @@ def from_modalities(
     in_both = set(var.index[var.index.duplicated()])
     var.index = [f"{side}:{name}" if name in in_both else name for name, side in var["modality"].items()]
     left_out = {"cells that a modality lacks": int((~shared).sum())}
-    return from_bits(Bits.concatenate(pieces), obs=obs, var=var, left_out=left_out, reader=reader), cells
+    meaning = Meaning(are_amounts=True, across="modality" if len(names) == 2 else None)
+    matrix = from_bits(Bits.concatenate(pieces), obs=obs, var=var, left_out=left_out, reader=reader, meaning=meaning)
+    return matrix, cells
 
 
 def _rows_of(everyone: pd.Index, own: pd.Index, name: str) -> Array:

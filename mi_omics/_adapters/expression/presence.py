@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._distributed.workers import pack_where_it_lies
 from ..._matrix.bits import MAX_STATES, Bits
 from ..._matrix.blocks import Sliceable
 from ..._matrix.encoders import Features, Thresholds
-from ..._matrix.matrix import BinaryMatrix, from_bits, require_data, take
-from ..._matrix.workers import pack_where_it_lies
+from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, require_data, take
 from ..._utils.arrays import Array
 from ..._utils.checks import check_choice, check_whole
 from ..._utils.messages import listing, warn
@@ -82,7 +82,7 @@ def from_anndata(adata: AnnData, presence: Presence, cells: Array | None = None)
         warn(f"{scaled} Using .raw instead; set `use_raw=True` to say so yourself.")
     recorded = PER_GENE if isinstance(threshold, np.ndarray) else 0 if threshold is None else threshold
     reader = {"layer": presence.layer, "use_raw": use_raw, "threshold": recorded, "n_bins": presence.n_bins}
-    matrix = from_bits(bits, obs=obs, var=var, reader=reader)
+    matrix = from_bits(bits, obs=obs, var=var, reader=reader, meaning=Meaning(are_amounts=True))
     return matrix if cells is None else take(matrix, samples=np.flatnonzero(cells))
 
 

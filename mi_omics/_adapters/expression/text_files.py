@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ..._io.delimited import Cells
 from ..._io.sources import opened
-from ..._utils.messages import listing, log
+from ..._utils.messages import listing, note
 from ..detection import ten_x_files
 from ..matrix_market import read_matrix_market
 
@@ -44,7 +44,7 @@ def _companion(matrix: Path, *names: str) -> Path:
             f"{matrix} needs its {names[0]} beside it, with the same prefix. There are {listing(found.values())}."
         )
     (only,) = found.values()
-    log.info("%s is read with %s.", matrix, only.name)
+    note("%s is read with %s.", matrix, only.name)
     return only
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 from ..._io.delimited import fold
 from ..._matrix.bits import MISSING
 from ..._utils.arrays import Array
-from ..._utils.messages import listing, log, warn
+from ..._utils.messages import listing, note, warn
 from ..._utils.names import composed
 from ..sheets import heads_names, typed_columns
 from .batches import Batch, Table
@@ -82,7 +82,7 @@ def long_grid(table: Table, layout: Layout) -> Grid:
     if is_data:
         codes = np.vstack([np.array([[code_of(header[k]) for k in layout.data]], np.int8), codes])
         texts = {k: [header[k], *cells] for k, cells in texts.items()}
-    log.info("The first line of %s, %s, is %s.", table.source, listing(header), "data" if is_data else "its header")
+    note("The first line of %s, %s, is %s.", table.source, listing(header), "data" if is_data else "its header")
     (i, rows), (j, columns) = (pd.factorize(np.array(texts[k], object)) for k in ends)
     codes = codes[:, 0] if layout.data else np.full(len(i), PRESENT)
     present, unknown = (
@@ -196,7 +196,7 @@ def _with_absence(codes: Array, table: Table, layout: Layout) -> Array:
             if blank.any():
                 warn(f"No cell of {table.source} is 0 or empty, so NA is read as absent.")
         elif not layout.tool.lists_genes:
-            log.info("No cell of %s says absent, so the empty ones are read as absent.", table.source)
+            note("No cell of %s says absent, so the empty ones are read as absent.", table.source)
         codes[blank] = ABSENT
     return np.maximum(codes, MISSING, out=codes)
 

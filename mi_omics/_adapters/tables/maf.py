@@ -13,10 +13,10 @@ from ..._io.delimited import Sheet, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
 from ..._matrix.encoders import ZeroOrOne
-from ..._matrix.matrix import BinaryMatrix, from_bits
+from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
 from ..._matrix.packing import pack
 from ..._utils.docstrings import documented
-from ..._utils.messages import listing, log, warn
+from ..._utils.messages import listing, note, warn
 from ..._utils.names import composed, warn_of_twins
 from ..sheets import name_list
 from .panels import read_panels, without_unassayed
@@ -49,6 +49,7 @@ _CLASSES_OF = {fold(term): set(map(fold, names.split())) for names, terms in _TE
 _COLUMNS = ("Hugo_Symbol", "Tumor_Sample_Barcode", "Variant_Classification")
 
 
+@keeps_remarks
 @documented
 def read_maf(
     path: PathLike | Sequence[PathLike],
@@ -109,7 +110,7 @@ def read_maf(
             f"Choose `classes` from {listing(['all', *terms], 30)}."
         )
     if samples is None and (samples := _beside(paths, "case_lists/cases_sequenced.txt")):
-        log.info("The sequenced tumours are those of %s.", samples)
+        note("The sequenced tumours are those of %s.", samples)
     if sequenced:
         _add_unmutated(tumours, sequenced, "the line #sequenced_samples", is_whole=len(paths) == 1)
     if samples is not None:
@@ -119,7 +120,7 @@ def read_maf(
         warn(f"Genes that were not assayed count as unmutated. Give {table} and the panels' genes as `panels`.")
     if samples is None and not sequenced:
         if assayed is None:
-            log.info("Tumours without a row in the MAF are not counted. If there are any, list all in `samples`.")
+            note("Tumours without a row in the MAF are not counted. If there are any, list all in `samples`.")
         else:
             _add_unmutated(tumours, [name for name, genes in assayed.items() if genes], "`panels`", is_whole=False)
     return _matrix(tumours, mutated, assayed, left_out, asked)
@@ -166,7 +167,7 @@ def _add_unmutated(tumours: dict[str, int], listed: list[str], origin: str, *, i
     if unlisted and is_whole:
         warn(f"{len(unlisted):,} tumours of the MAF are not in {origin}, but are kept: {listing(unlisted)}.")
     if added := [name for name in dict.fromkeys(listed) if name not in tumours]:
-        log.info("Added %s tumours without mutations, from %s: %s", f"{len(added):,}", origin, listing(added))
+        note("Added %s tumours without mutations, from %s: %s", f"{len(added):,}", origin, listing(added))
     tumours.update({name: len(tumours) + k for k, name in enumerate(added)})
 
 

@@ -10,7 +10,7 @@ from ..._io.delimited import Sheet, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
 from ..._matrix.bits import Bits, empty_plane, require_room
-from ..._utils.messages import listing, log
+from ..._utils.messages import listing, note
 from ..._utils.names import composed
 from ..sheets import NOT_AVAILABLE, heads_names, portal_fields
 
@@ -90,7 +90,7 @@ def without_unassayed(
     missing = empty_plane(len(tumours), len(genes))
     for panel, rows in rows_of.items():
         if panel is None:
-            log.info("%s tumours have no panel, so all their genes count as assayed.", f"{len(rows):,}")
+            note("%s tumours have no panel, so all their genes count as assayed.", f"{len(rows):,}")
         elif panel and all(gene.isdecimal() for gene in panel) and not genes.isin(panel).any():
             raise ValueError(f"The panel of {tumours[rows[0]]!r} lists Entrez ids. Give its genes as symbols.")
         else:

@@ -9,10 +9,10 @@ from ..._io.outputs import PathLike
 from ..._io.sources import Source, opened
 from ..._matrix.bits import MISSING, Bits, require_room
 from ..._matrix.encoders import Thresholds
-from ..._matrix.matrix import BinaryMatrix, from_bits
+from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
-from ..._utils.messages import listing, log
+from ..._utils.messages import listing, note
 from ..._utils.names import make_unique, warn_of_twins
 from ..._utils.types import Unknown
 from .batches import open_table
@@ -21,6 +21,7 @@ from .grids import Grid, long_grid, wide_grid
 from .layout import Choices, find_layout
 
 
+@keeps_remarks
 @documented
 def read_table(
     path: PathLike,
@@ -108,7 +109,7 @@ def report_layout(
         few = listing(names) if len(names) <= 3 else f"{listing(names[:2])} ... {names[-1]!r}"
         notes = f", annotated with {listing(labels.columns, 30)}" if labels.shape[1] else ""
         said.append(f"Its {side} are {role} ({few}){notes}.")
-    log.info("%s is %s. %s %s", source, form, *said)
+    note("%s is %s. %s %s", source, form, *said)
     return roles
 
 

@@ -15,7 +15,7 @@ import regex
 from ..._io.outputs import PathLike
 from ..._io.sources import path_list
 from ..._matrix.encoders import Thresholds
-from ..._matrix.matrix import BinaryMatrix, from_bits
+from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
 from ..._matrix.packing import pack
 from ..._utils.arrays import Array
 from ..._utils.checks import check_number, check_whole
@@ -24,8 +24,7 @@ from ..._utils.messages import listing, warn
 from ..._utils.names import composed, warn_of_twins
 from ..matrix_market import is_matrix_market, read_matrix_market
 from .corpus import Corpus
-from .counting import count_terms
-from .tokens import Document, Tokenising
+from .tokens import Document, Tokenising, count_terms
 from .vocabulary import counted, is_matrix, read_vocabulary
 
 if TYPE_CHECKING:
@@ -64,6 +63,7 @@ class _TermLimits:
         }
 
 
+@keeps_remarks
 @documented
 def from_documents(
     documents: Iterable[Document] | Iterable[Iterable[tuple[int, float]]] | Values,
@@ -127,6 +127,7 @@ def from_documents(
     return _from_counts(*_count(given, tokenising), limits, obs, tokenising.recorded())
 
 
+@keeps_remarks
 @documented
 def read_text(
     path: PathLike | Sequence[PathLike],

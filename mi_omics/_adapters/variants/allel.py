@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 from ..._io.outputs import PathLike
 from ..._matrix.blocks import Sliceable
 from ..._matrix.genome import ROW_NUMBERS
-from ..._matrix.matrix import BinaryMatrix
+from ..._matrix.matrix import BinaryMatrix, keeps_remarks
 from ..._utils.arrays import Array
 from ..._utils.docstrings import documented
 from ..._utils.threads import spans
 from ..._utils.types import Encoding, Unknown
 from .cohort import Cohort, Roster
-from .encoder import site_table
-from .genotypes import UNCALLED, Calls
+from .encoder import UNCALLED, Calls, site_table
 from .options import VariantOptions
 
 _CALLS_AT_ONCE = 1 << 22
 
 
+@keeps_remarks
 @documented
 def from_allel(
     data: Sliceable,

@@ -12,14 +12,13 @@ import pyarrow.compute as pc
 
 from ..._matrix.bits import MISSING, Bits
 from ..._matrix.genome import Naming, bare
-from ..._matrix.matrix import BinaryMatrix, bits_of, from_bits, take
-from ..._utils.messages import listing, log, warn
+from ..._matrix.matrix import BinaryMatrix, Meaning, bits_of, from_bits, take
+from ..._utils.messages import listing, note, warn
 from ..._utils.names import make_unique
-from ..._utils.records import Parameters
+from ..._utils.types import Parameters
 from .encoder import NO_COPY, Encoder, Piece, overlapping, site_table
-from .grouping import collapse
 from .options import VariantOptions
-from .regions import parse_regions, read_bed
+from .regions import collapse, parse_regions, read_bed
 from .union import Part, in_every_feature, united
 
 
@@ -120,7 +119,8 @@ class Cohort:
                 {"sample": self.samples * ploidy, "haplotype": np.repeat(np.arange(ploidy) + 1, len(obs))}
             )
             obs.index = pd.Index([f"{name}_{copy}" for name, copy in obs.itertuples(index=False)])
-        matrix = from_bits(bits, obs=obs, var=var, left_out=self.left_out, reader=self._recorded() | more_options)
+        reader, meaning = self._recorded() | more_options, Meaning(are_amounts=self.options.encoding == "dosage")
+        matrix = from_bits(bits, obs=obs, var=var, left_out=self.left_out, reader=reader, meaning=meaning)
         return self._existing_haplotypes(matrix) if self.options.encoding == "haplotype" else matrix
 
     def _report(self, naming: Naming) -> None:
@@ -136,11 +136,11 @@ class Cohort:
             )
         spelled = {bare(name) for name in [*self.chromosomes, *(region.chrom for region in self.regions)]}
         for code in sorted(name for name in spelled if name.isdecimal() and naming.key(name) in spelled - {name}):
-            log.info("Chromosome %s was taken to be %s, as in PLINK's codes for humans.", code, naming.key(code))
+            note("Chromosome %s was taken to be %s, as in PLINK's codes for humans.", code, naming.key(code))
 
     def _report_union(self, bits: Bits) -> None:
         rule = self.options.no_record
-        log.info("The files have different samples. A variant is %s in those whose files have no record of it.", rule)
+        note("The files have different samples. A variant is %s in those whose files have no record of it.", rule)
         if rule == self.options.missing == "missing" and (bits.state_counts()[0] == 0).sum() > bits.n_features / 2:
             warn(
                 "Most variants are absent in no sample, as happens when each file lists only its own variants. "

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._utils.arrays import Array
-from ..._utils.messages import log, warn
-from .genotypes import PADDING, UNCALLED, Calls
+from ..._utils.messages import note, warn
+from .encoder import PADDING, UNCALLED, Calls
 from .options import VariantOptions
 
 _DEFAULT_THRESHOLD = 0.1
@@ -60,7 +60,7 @@ class Findings:
     def report(self, options: VariantOptions) -> None:
         counts, threshold = self.counts, options.hard_call_threshold
         if counts["from DS"]:
-            log.info(
+            note(
                 "Made diploid hard calls from DS in %s records. %s dosages lie over %g from 0, 1 or 2, and are "
                 "missing (`hard_call_threshold`).",
                 *(f"{counts[name]:,}" for name in ("from DS", "uncertain")),
@@ -70,7 +70,7 @@ class Findings:
             if getattr(options, option) is not None and not counts[f"with {key}"]:
                 warn(f"`{option}` has no effect, as no record has the FORMAT field {key}.")
             elif getattr(options, option) is not None and key != "DS":
-                log.info("%s calls are below `%s`, and are missing.", f"{counts[f'low {key}']:,}", option)
+                note("%s calls are below `%s`, and are missing.", f"{counts[f'low {key}']:,}", option)
         if (share := counts["without reads"] / max(counts["surveyed"], 1)) >= _NOTABLE_SHARE:
             warn(
                 f"About {share:.0%} of the calls are reference calls with no read (DP 0), as GATK writes for no data. "

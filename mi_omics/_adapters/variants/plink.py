@@ -5,16 +5,17 @@ from typing import Literal
 
 from ..._io.outputs import PathLike
 from ..._io.sources import path_list
-from ..._io.workers import Workers
-from ..._matrix.matrix import BinaryMatrix
+from ..._matrix.matrix import BinaryMatrix, keeps_remarks
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
+from ..._utils.threads import Workers
 from ..._utils.types import Encoding, Unknown
 from .cohort import Cohort
 from .formats.filesets import FileSet
 from .options import VariantOptions
 
 
+@keeps_remarks
 @documented
 def read_plink(
     path: PathLike | Sequence[PathLike],

@@ -13,8 +13,7 @@ from ..._matrix.genome import Naming
 from ..._matrix.plane import Plane
 from ..._utils.arrays import Array
 from ..._utils.threads import spans
-from .encoder import NO_COPY, Piece, filtered
-from .genotypes import PADDING
+from .encoder import NO_COPY, PADDING, Piece, filtered
 from .options import VariantOptions
 
 _CODES_AT_ONCE = 1 << 25

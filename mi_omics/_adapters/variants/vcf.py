@@ -6,9 +6,9 @@ from functools import partial
 
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
-from ..._io.workers import Workers
-from ..._matrix.matrix import BinaryMatrix
+from ..._matrix.matrix import BinaryMatrix, keeps_remarks
 from ..._utils.docstrings import documented
+from ..._utils.threads import Workers
 from ..._utils.types import Encoding, Unknown
 from .cohort import Cohort
 from .encoder import Encoder, Piece
@@ -18,6 +18,7 @@ from .formats.text import TextFile
 from .options import VariantOptions
 
 
+@keeps_remarks
 @documented
 def read_vcf(
     path: PathLike | Sequence[PathLike],

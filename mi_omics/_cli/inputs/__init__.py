@@ -1,7 +1,7 @@
 """One click command per kind of input, which returns a BinaryMatrix. ``main`` adds the shared options."""
 
+from .common import packed
 from .expression import expression
-from .packed import packed
 from .tables import maf, table
 from .text import text
 from .variants import plink, vcf

@@ -1,4 +1,4 @@
-"""The arguments and options that several kinds of input share."""
+"""The arguments and options that several kinds of input share, and the packed file, which needs no others."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..options import converting
 
 if TYPE_CHECKING:
     from ..._matrix.matrix import BinaryMatrix
+
 
 FREQUENCY_LIMITS = ("min_count", "min_freq", "max_freq")
 
@@ -65,3 +66,23 @@ def with_frequency_limits(read: Callable[..., BinaryMatrix]) -> Callable[..., Bi
         return read(**options).filter(**limits) if limits else read(**options)
 
     return command
+
+
+@click.command()
+@INPUT
+@with_frequency_limits
+def packed(inputs: tuple[str], charset: str | None) -> BinaryMatrix:
+    """A file from 'mi-omics pack', whatever it was made of.
+
+    \b
+    Example:
+      mi-omics packed data.mipack --fdr 0.05 -o edges.tsv
+    """
+    from ..._io.sources import opened
+    from ..._results.archive import Archive, read_matrix
+
+    with opened(inputs[0]) as source:
+        archive = Archive(source)
+        if archive.header["shard"]:
+            raise ValueError(f"{source} is a shard. Give all shards to 'mi-omics merge'.")
+        return read_matrix([archive], on_demand=bool(click.get_current_context().params.get("shard")))

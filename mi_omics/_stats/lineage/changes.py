@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 
 from ..._kernels.jit import kernel, step
-from ..._kernels.planes import ALL_ONES, set_bit
 from ..._kernels.vector import bit_length, drop_lowest_bit, lowest_bit, popcount
 from ..._matrix.bits import Bits, empty_plane, plane_bytes
+from ..._matrix.plane_kernels import ALL_ONES, set_bit
 from ..._utils import resources
 from ..._utils.arrays import Array, round_up
 from ..._utils.threads import for_spans

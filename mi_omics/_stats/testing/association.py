@@ -14,8 +14,7 @@ from ..._utils.arrays import Array, read_only
 from ..margins import Counted, Margins
 from ..measures import pair_measures, pair_scores
 from . import estimates, exact, fisher
-from .base import PairTest, Screened
-from .tables import Tables, tabulate
+from .base import PairTest, Screened, Tables, count_tables
 
 WORST_ERROR, WORST_SHARE = 1.0, 0.02
 """An estimate that may be off by more than this, plus this share of its log p, is replaced by the exact value."""
@@ -72,7 +71,7 @@ class Association(PairTest):
     def log_pvalues(self, source: Array, target: Array) -> Array:
         least = np.zeros(len(source))
         for a, b in product(self.cuts, self.cuts):
-            np.minimum(least, self._exact(tabulate(self.margins, a, source, b, target)), out=least)
+            np.minimum(least, self._exact(count_tables(self.margins, a, source, b, target)), out=least)
         return self._corrected(least, source, target)
 
     def estimates(
@@ -80,7 +79,7 @@ class Association(PairTest):
     ) -> tuple[Array, Array]:
         margins, is_binary = self.margins, len(self.cuts) == 1
         by_cuts = [
-            self._estimated(tabulate(margins, a, source, b, target, both), margins.sign * is_binary)
+            self._estimated(count_tables(margins, a, source, b, target, both), margins.sign * is_binary)
             for a, b in product(self.cuts, self.cuts)
         ]
         log_pvalues, errors = by_cuts[0]

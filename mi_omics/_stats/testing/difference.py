@@ -1,4 +1,8 @@
-"""The exact test of whether a pair's odds ratio, within strata, is the same in two groups."""
+"""The exact test of whether a pair's odds ratio, within strata, is the same in two groups.
+
+Pairs that are far from significant skip it, by the score test of Breslow and Day (1980, Statistical Methods in Cancer
+Research I) with the correction of Tarone (1985, Biometrika 72:91).
+"""
 
 import numpy as np
 
@@ -10,8 +14,7 @@ from ..margins import Margins, shared_counts
 from ..measures import pair_measures, pair_scores
 from . import exact, fisher
 from .association import Association
-from .base import PairTest, Screened
-from .tables import Tables, tabulate
+from .base import PairTest, Screened, Tables, count_tables
 
 _LINKED = 0.01  # the p-value, in one group alone, that counts as a link there
 
@@ -97,7 +100,7 @@ def _tabulated(group: Association, source: Array, target: Array) -> tuple[Tables
     """The pairs' tables in a group, and their counts as ``uint32[pair, stratum]``."""
     (present,) = group.cuts
     both = shared_counts(present, source, present, target, group.margins.bounds)
-    return tabulate(group.margins, present, source, present, target, both.sum(axis=1, dtype=np.int32)), both
+    return count_tables(group.margins, present, source, present, target, both.sum(axis=1, dtype=np.int32)), both
 
 
 @kernel

@@ -25,7 +25,7 @@ from ..._kernels import lanes
 from ..._kernels.jit import routine, step
 from ..._kernels.lanes import WIDTH, Lanes, fma, full, load, store, total
 from ..._utils.arrays import Array, aligned_empty, aligned_zeros, round_up
-from .tables import Tables
+from .base import Tables
 
 
 class Precision(NamedTuple):

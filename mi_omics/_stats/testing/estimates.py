@@ -15,7 +15,7 @@ from ..._kernels.jit import kernel, routine, step
 from ..._kernels.lanes import WIDTH, fma, full, load, total
 from ..._kernels.vector import float_bits
 from ..._utils.arrays import Array, aligned_zeros, round_up
-from .tables import Tables
+from .base import Tables
 
 _F = np.float32
 _RUN = 512  # pairs at a time, whose cells then stay in the cache

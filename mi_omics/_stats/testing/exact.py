@@ -14,9 +14,9 @@ import numpy as np
 from ..._kernels.jit import kernel, routine, step
 from ..._utils.arrays import Array
 from . import distribution
+from .base import Tables
 from .distribution import FINE, QUICK, Buffers, Count, Precision, Tilted, Window
 from .fisher import tie_margin
-from .tables import Tables
 
 _MANY_SAMPLES = 10_000  # from which the tests would take most of a run at full precision
 

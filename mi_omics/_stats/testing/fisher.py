@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._kernels.jit import kernel, routine, step
 from ..._utils.arrays import Array, read_only
-from .tables import Tables
+from .base import Tables
 
 _NEGLIGIBLE = 1e-16
 

@@ -1,4 +1,7 @@
-"""Benjamini and Hochberg's q-values, from p-values, or also from a histogram of those that were only counted."""
+"""False discovery rates (q-values), from p-values, or also from a histogram of those that were only counted.
+
+Benjamini and Hochberg (1995), Journal of the Royal Statistical Society B 57:289, doi:10.2307/2346101.
+"""
 
 import numpy as np
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import mi_omics as mio
-from mi_omics._adapters.text import counting
+from mi_omics._adapters.text import tokens
 from mi_omics._adapters.text.tokens import Tokenising
 from tests.adapters.samples import COUNTS, edges
 from tests.oracles import dense
@@ -139,7 +139,7 @@ def test_obs_is_matched_by_name():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_splitting_in_batches_equals_analysing_each_document(monkeypatch, seed):
-    monkeypatch.setattr(counting, "_CHARACTERS_AT_ONCE", 300)
+    monkeypatch.setattr(tokens, "_CHARACTERS_AT_ONCE", 300)
     rng = np.random.default_rng(seed)
     letters = [*"aAbe_1  .'\n-<ΣΑİß猫é—\u00a0\u0301\u0338\u200d\x00", "\ud800"]
     texts = ["".join(letters[k] for k in rng.integers(len(letters), size=rng.integers(40))) for _ in range(200)]

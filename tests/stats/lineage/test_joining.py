@@ -5,8 +5,13 @@ from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from mi_omics._matrix.bits import Bits
 from mi_omics._stats.lineage.changes import find_changes
-from mi_omics._stats.lineage.distances import SampleDistances
-from mi_omics._stats.lineage.joining import MAX_INFERRED_SAMPLES, infer_tree, join_neighbours, resolve_polytomies
+from mi_omics._stats.lineage.joining import (
+    MAX_INFERRED_SAMPLES,
+    SampleDistances,
+    infer_tree,
+    join_neighbours,
+    resolve_polytomies,
+)
 from mi_omics._stats.lineage.newick import parse_newick, to_newick
 from mi_omics._stats.lineage.tree import Tree, match_tips
 from mi_omics._utils import resources

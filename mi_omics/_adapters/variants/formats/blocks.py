@@ -8,9 +8,9 @@ import deflate
 import numpy as np
 
 from ...._io.sources import Source
-from ...._io.workers import Workers
 from ...._utils.arrays import Array
 from ...._utils.messages import progress
+from ...._utils.threads import Workers
 
 BATCH_BYTES = 1 << 24  # in smaller batches, threads spend their time waiting for the GIL
 _HEADROOM = 1 << 18  # before each chunk's bytes, for the record that began in the last one

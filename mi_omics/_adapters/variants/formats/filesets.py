@@ -19,8 +19,7 @@ from ...._utils.messages import progress
 from ...._utils.names import make_unique
 from ...._utils.threads import spans
 from ..cohort import Roster
-from ..encoder import site_table
-from ..genotypes import UNCALLED, Calls
+from ..encoder import UNCALLED, Calls, site_table
 from ..options import VariantOptions
 
 _CALLS_AT_ONCE = 1 << 22

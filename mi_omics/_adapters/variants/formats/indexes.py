@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...._io.sources import Source
 from ...._matrix.genome import Naming
-from ...._utils.messages import log
+from ...._utils.messages import note
 from ..regions import Region
 
 
@@ -28,7 +28,7 @@ def look_up(source: Source, regions: Sequence[Region], contigs: dict[int, str]) 
             try:
                 return _search(gzip.decompress(index.read_bytes()), regions, contigs, file.st_size)
             except (OSError, EOFError, zlib.error, struct.error, ValueError, KeyError):
-                log.info("%s is damaged or belongs to another file, so all of %s was read.", index, source)
+                note("%s is damaged or belongs to another file, so all of %s was read.", index, source)
     return Lookup(None, [])
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ...._io.decoding import lines
 from ...._io.sources import Source
 from ...._matrix.genome import Naming
-from ...._utils.messages import listing, log
+from ...._utils.messages import listing, note
 
 FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _BASES = frozenset("ACGTNacgtn-?.")
@@ -76,7 +76,7 @@ def _check_last_call(source: Source, cells: list[str], above: str, number: int) 
     if last.endswith(("/", "|")) or (is_short and not may_be_haploid):
         raise source.truncated(f"line {number:,} stops inside its last genotype")
     if is_short:
-        log.info("%s has no last line end. Its last call, %r, was taken to be whole.", source, last)
+        note("%s has no last line end. Its last call, %r, was taken to be whole.", source, last)
 
 
 def _with_bases_as_genotypes(line: str) -> str:

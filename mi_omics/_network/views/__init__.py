@@ -1,1 +1,0 @@
-"""First looks at a network: its summary, the part that a picture shows, and the report."""

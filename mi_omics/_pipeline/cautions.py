@@ -1,0 +1,104 @@
+"""What a network warns of before it is computed. Each function gives its warning, or None."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._matrix import genome
+from .._matrix.matrix import BinaryMatrix, bits_of
+from .._stats.lineage.structure import is_structured
+from .._stats.strata import DEPTH
+from .job import Job
+
+if TYPE_CHECKING:
+    from .._stats.traits import Classes
+
+_FEWEST_SAMPLES = 7  # with fewer, no table has a p-value of 0.05
+
+
+def first_doubt(job: Job, whole: BinaryMatrix, groups: Classes | None, *, has_tree: bool) -> str | None:
+    """The gravest. ``whole`` has all the features that depth counts."""
+    if doubt := _why_meaningless(job):
+        return doubt
+    if groups is not None:
+        return None if genome.are_variants(whole.var) else _unequal_depth(whole, groups)
+    return None if has_tree else _confounder(job, whole)
+
+
+def _why_meaningless(job: Job) -> str | None:
+    n_samples, n_features = job.matrix.shape
+    n_varying = np.count_nonzero(job.scorer.rarity)
+    if n_varying < 2:
+        if not job.scorer.state_counts.any():
+            cause = "every value is missing"
+        elif not job.scorer.state_counts[1:].any():
+            cause = "nothing is present in any sample"
+        elif n_samples == 1 or n_features == 1:
+            cause = f"there is only one {'sample' if n_samples == 1 else 'feature'}"
+        else:
+            cause = f"{'only one' if n_varying else 'none'} of the {n_features:,} features varies between the samples"
+        return f"No pair can be examined: {cause}. Check how the input was read, and any filter."
+    if not job.n_examined():
+        if job.query is not None and not job.scorer.rarity[job.query].any():
+            return "No pair can be examined: the features of `query` are the same in all samples. Choose others."
+        if job.window is None:
+            return "No pair can be examined: the features of one modality are the same in all samples."
+        if genome.chromosomes(job.matrix.var).isna().all():
+            return "No pair can be examined: no feature has a known position. Leave out `max_distance`."
+        return (
+            "No pair can be examined: no two features that vary are within the allowed distances. "
+            "Lower `min_distance` (variants at one position need 0), or raise `max_distance`."
+        )
+    if n_samples < _FEWEST_SAMPLES:
+        return (
+            f"There are only {n_samples} samples, too few for any pair to be significant: features agree by chance, "
+            "so a high MI means nothing. Association is measured across a cohort; add its other samples."
+        )
+    return None
+
+
+def _confounder(job: Job, whole: BinaryMatrix) -> str | None:
+    variants = genome.are_variants(job.matrix.var)
+    if job.strata is None or job.strata.parameters["condition_on"] == [DEPTH]:
+        places = genome.places(job.matrix.var) if variants else None
+        if is_structured(bits_of(job.matrix), job.scorer.state_counts, places):
+            ancestry, tree = '`condition_on="ancestry"`', '`tree="infer"` or a `tree` of your own'
+            fix = (
+                f"{ancestry}, or for clonal isolates {tree}" if variants else f"{tree} for genomes, or else {ancestry}"
+            )
+            return (
+                "The samples fall into related groups, which links any two features that differ between the groups. "
+                f"Most edges may reflect only that. Set {ancestry if job.matrix.n_states > 2 else fix}."
+            )
+    if job.strata is None and not variants and _depth_confounds(job, whole):
+        return (
+            "Samples differ widely in how many features they have, which links any two features that are seen "
+            'in the rich ones. Set `condition_on="depth"` to remove that.'
+        )
+    return None
+
+
+def _depth_confounds(job: Job, whole: BinaryMatrix) -> bool:
+    """Depth correlates two features by up to its squared variation; tests see 2 / sqrt(n) of that."""
+    n_samples, n_features = job.matrix.shape
+    if n_features < 100:  # among a few features, real association varies the depth too
+        return False
+    depth = bits_of(whole).depth()
+    share = job.scorer.state_counts[1:].sum(axis=0) / n_samples
+    beyond_chance = (depth.var() - (share * (1 - share)).sum()) / max(depth.mean(), 1) ** 2
+    return bool(beyond_chance > max(0.15**2, 2 / np.sqrt(n_samples)))
+
+
+def _unequal_depth(whole: BinaryMatrix, groups: Classes) -> str | None:
+    depth, side, labels = bits_of(whole).depth(), groups.codes[groups.codes >= 0], groups.labels
+    reference, group = depth[side == 0], depth[side == 1]
+    gap, error = abs(group.mean() - reference.mean()), np.sqrt(sum(own.var() / len(own) for own in (reference, group)))
+    if gap > 4 * error and gap > 0.1 * min(group.mean(), reference.mean()):
+        return (
+            f"Depth differs between the groups: a sample of {labels[1]!r} has {group.mean():,.0f} features on average, "
+            f"and one of {labels[0]!r} {reference.mean():,.0f}. That alone changes links. Put 'depth' in "
+            "`condition_on`, and for cells also their type and donor."
+        )
+    return None
