@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from . import _pipeline
 from ._distributed.workers import pack_where_it_lies
 from ._matrix.matrix import BinaryMatrix, from_values
-from ._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options
+from ._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options, gathered
 from ._scan.small import small_matrix
 from ._utils import resources
 from ._utils.docstrings import documented
@@ -61,17 +61,8 @@ def mutual_info(
            [1., 1., 0.],
            [0., 0., 1.]], dtype=float32)
     """
-    options = Options(
-        top_k=top_k,
-        min_mi=min_mi,
-        query=query,
-        sign=sign,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        condition_on=condition_on,
-        condition_bins=condition_bins,
-    )
-    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    options = gathered(Options, locals())
+    engine = gathered(Engine, locals())
     has_defaults = engine == Engine(n_jobs=n_jobs) and not (
         categorical or options.selects_pairs or condition_on is not None
     )
@@ -129,25 +120,8 @@ def network(
       source target   mi  phi  pvalue
     0      a      b  1.0 -1.0   0.029
     """
-    options = Options(
-        top_k=top_k,
-        min_mi=min_mi,
-        query=query,
-        sign=sign,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        condition_on=condition_on,
-        condition_bins=condition_bins,
-        tree=tree,
-        collapse=collapse,
-        min_overlap=min_overlap,
-        fdr=fdr,
-        prune=prune,
-        prune_tolerance=prune_tolerance,
-        clr=clr,
-        rank_by=rank_by,
-    )
-    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    options = gathered(Options, locals())
+    engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
         return _pipeline.network(_packed(X, categorical), options, engine)
 
@@ -204,19 +178,8 @@ def compare(
     """
     from ._stats.traits import read_groups
 
-    options = Options(
-        condition_on=condition_on,
-        condition_bins=condition_bins,
-        top_k=top_k,
-        min_mi=min_mi,
-        query=query,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        collapse=collapse,
-        rank_by=rank_by,
-        fdr=1.0 if fdr is None else fdr,
-    )
-    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    options = gathered(Options, locals(), fdr=1.0 if fdr is None else fdr)
+    engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
         matrix = _packed(X, categorical=False)
         return _pipeline.network(matrix, options, engine, groups=read_groups(groups, matrix.obs, group, reference))
@@ -262,9 +225,7 @@ def rank_features(
     from ._pipeline import ranking
     from ._stats.traits import read_trait
 
-    options = Options(
-        condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse, rank_by=rank_by
-    )
+    options = gathered(Options, locals())
     with resources.limited(n_jobs, max_memory):
         matrix = _packed(X, categorical)
         return ranking.rank_features(matrix, options, read_trait(trait, matrix.obs, trait_bins), each_class)

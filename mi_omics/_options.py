@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from ._utils.checks import check_choice, check_number, check_whole
 from ._utils.types import BackendName, Parameters, Pruning, RankBy, Sign, plain_values
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from ._io.outputs import PathLike
     from ._stats.lineage.tree import Tree
     from ._utils.types import Features, Labels
+
+T = TypeVar("T")
 
 DEFAULT_TOP_K = 20
 DEFAULT_FDR = 0.05
@@ -95,3 +98,9 @@ class Engine:
     n_jobs: int | None = None
     max_memory: int | str | None = None
     client: Client | None = None
+
+
+def gathered(cls: type[T], arguments: Mapping[str, Any], **overrides: Any) -> T:
+    """A dataclass of options, filled from those of a function's arguments or a command's flags that have its names."""
+    names = {field.name for field in fields(cls)}  # type: ignore[arg-type]
+    return cls(**{name: value for name, value in {**arguments, **overrides}.items() if name in names})

@@ -18,7 +18,7 @@ from .._utils.arrays import Array
 
 @step
 def look_up(table: Array, count: int) -> float:
-    """``T`` of a count."""
+    """An entry of a table such as ``T``, without the check for a negative index."""
     return table[np.uint32(count)]
 
 

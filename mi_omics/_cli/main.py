@@ -11,13 +11,13 @@ from typing import Any
 
 import click
 
-from .._options import Engine
+from .._options import Engine, gathered
 from .._version import __version__
 from . import options
 from .destinations import Destinations
 from .inputs import KINDS
 from .reporting import reporting
-from .request import Flags, Input, Task, gathered, options_of, refuse_combinations
+from .request import Flags, Input, Task, options_of, refuse_combinations
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 _DISTANCES, _TREES = ("min_distance", "max_distance"), ("tree", "save_tree")

@@ -1,17 +1,16 @@
 """From a command's flags to typed options. Importing this loads no library but click."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Options
+from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Options, gathered
 from .inputs import KINDS
 from .options import OUTPUT, PAIRS
 
-T = TypeVar("T")
 Flags = Mapping[str, Any]
 """The values of a command's parameters, as click gives them."""
 
@@ -73,19 +72,14 @@ class Task:
     scheduler: str | None = None
 
 
-def gathered(cls: type[T], flags: Flags) -> T:
-    """A dataclass whose fields are filled from the flags of the same names. Those left out keep its defaults."""
-    given = {field.name: flags.get(field.name) for field in fields(cls)}  # type: ignore[arg-type]
-    return cls(**{name: value for name, value in given.items() if value is not None and value != ()})
-
-
 def options_of(flags: Flags) -> Options:
     """With the defaults of the function that the command stands for."""
-    defaults = {
-        "top_k": None if flags["every_pair"] or flags["matrix"] or flags["trait"] else DEFAULT_TOP_K,
-        "fdr": DEFAULT_FDR if flags["compare"] else None,
-    }
-    return gathered(Options, {**flags, **{name: value for name, value in defaults.items() if flags[name] is None}})
+    top_k, fdr = flags["top_k"], flags["fdr"]
+    if top_k is None and not (flags["every_pair"] or flags["matrix"] or flags["trait"]):
+        top_k = DEFAULT_TOP_K
+    if fdr is None and flags["compare"]:
+        fdr = DEFAULT_FDR
+    return gathered(Options, flags, top_k=top_k, fdr=fdr, query=flags["query"] or None)
 
 
 def refuse_combinations(flags: Flags) -> None:

@@ -81,11 +81,9 @@ def arranged(features: Array, samples: Array | None, *pieces: Bits) -> Bits:
 
 def sizes_of(bits: Bits) -> Array:
     """The set entries as ``int64[plane, feature]``, with a row for missing values even if there are none."""
-    return _padded(bits.counts()[:, 0], bits.n_states).astype(np.int64)
-
-
-def _padded(counts: Array, n_planes: int) -> Array:
-    return counts if len(counts) == n_planes else np.concatenate([counts, np.zeros_like(counts[:1])])
+    sizes = np.zeros((bits.n_states, bits.n_features), np.int64)
+    sizes[: bits.n_planes] = bits.counts()[:, 0]
+    return sizes
 
 
 class RemoteBits(Bits):

@@ -128,22 +128,12 @@ def unlock(builder: Any, data: Any, offset: Any) -> None:
     builder.store_atomic(I8(0), address(builder, data, offset, I8), "release", 1)
 
 
-def _add_product(builder: Any, total: Any, vector: Any, factor: Any, lanes: int) -> Any:
-    # Not fused, so that every CPU rounds alike.
-    total, vector = (builder.bitcast(value, ir.VectorType(factor.type, lanes)) for value in (total, vector))
-    return builder.bitcast(builder.fadd(total, builder.fmul(vector, repeat(builder, factor, lanes))), _WORDS)
-
-
-@primitive(_vector, _vector, _vector, types.float64)
-def add_product(builder: Any, total: Any, vector: Any, factor: Any) -> Any:
-    """``total + vector * factor``, as eight float64."""
-    return _add_product(builder, total, vector, factor, 8)
-
-
 @primitive(_vector, _vector, _vector, types.float32)
 def add_product32(builder: Any, total: Any, vector: Any, factor: Any) -> Any:
     """``total + vector * factor``, as sixteen float32."""
-    return _add_product(builder, total, vector, factor, 16)
+    # Not fused, so that every CPU rounds alike.
+    total, vector = (builder.bitcast(value, ir.VectorType(factor.type, 16)) for value in (total, vector))
+    return builder.bitcast(builder.fadd(total, builder.fmul(vector, repeat(builder, factor, 16))), _WORDS)
 
 
 @primitive(types.int32, types.float32)

@@ -4,7 +4,7 @@ A node has its first member's name, annotations and position. Its members may li
 two nodes is that between their nearest members.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from .._utils.names import make_unique
 _COLUMNS = ["members", "n_members"]
 
 
-@dataclass(frozen=True, eq=False)
-class Collapsed:
+class Collapsed(NamedTuple):
     """A matrix with a feature for each distinct pattern, and where the original features went."""
 
     matrix: BinaryMatrix

@@ -18,6 +18,7 @@ from .._scan.scorer import Scorer
 from .._scan.sinks import AnySink, FullMatrix, MakeSink, Sink, StrongestPairs, scan
 from .._stats.rules import Across, PairRule
 from .._stats.strata import Strata, sorted_by_stratum
+from .._stats.testing.association import Association
 from .._stats.testing.base import Columns, MakeTest, PairTest, Work
 from .._utils.arrays import Array
 from .._utils.names import positions_of
@@ -37,11 +38,11 @@ class Job:
         engine: Engine,
         strata: Strata | None = None,
         rules: Sequence[PairRule] = (),
-        make_test: MakeTest | None = None,
+        make_test: MakeTest = Association,
     ) -> None:
         require_data(*matrix.shape)
         self.matrix, self.options, self.engine, self.strata = matrix, options, engine, strata
-        self.backend, self._make_test = get_backend(engine.backend, engine.device), make_test
+        self.backend, self.make_test = get_backend(engine.backend, engine.device), make_test
         self.query = None if options.query is None else positions_of(options.query, matrix.var, "query")
         self.window = None
         if options.min_distance or options.max_distance is not None:
@@ -94,11 +95,6 @@ class Job:
         if self.strata is not None and self._is_held:
             held = {**held, "the input before it is sorted by stratum": bits_of(self.matrix).nbytes}
         return make_plan(self.scorer, layout, self.backend, tile_bytes, held, fix)
-
-    @property
-    def make_test(self) -> MakeTest:
-        assert self._make_test is not None, "only a network's job has a test"
-        return self._make_test
 
     @cached_property
     def test(self) -> PairTest:

@@ -13,7 +13,7 @@ from .._scan.limits import Limits, find_limits
 from .._scan.search import Choice, SignificantPairs, ranks_of, sampling_cost
 from .._scan.shortlists import Shortlists
 from .._scan.sinks import MakeSink, Partial, Sink, StrongestPairs
-from .._stats.testing.base import estimated_tests, exact_tests
+from .._stats.testing.base import Columns, PairTest, exact_tests
 from .._stats.testing.qvalues import qvalues_among
 from .._utils import resources
 from .._utils.arrays import Array
@@ -68,9 +68,13 @@ def _limits(job: Job) -> Limits | None:
     most_held = math.inf if choice.top_k is None and not choice.min_mi else job.test.most_exact
 
     def estimate(source: Array, target: Array, log_limit: float) -> Array:
-        return job.for_pairs(partial(estimated_tests, log_limit=log_limit), source, target)["log_pvalue"]
+        return job.for_pairs(partial(_estimated_tests, log_limit=log_limit), source, target)["log_pvalue"]
 
     return find_limits(job.layout, estimate, fdr, job.n_tests, most_held, sampling_cost(job.scorer, choice))
+
+
+def _estimated_tests(test: PairTest, source: Array, target: Array, log_limit: float) -> Columns:
+    return {"log_pvalue": test.estimates(source, target, log_limit)[0]}
 
 
 def _sink_and_layout(job: Job, limits: Limits | None, bytes_per_pair: int) -> tuple[MakeSink[EdgeSink], Layout]:

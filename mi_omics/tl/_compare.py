@@ -9,7 +9,7 @@ import numpy as np
 from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
 from .._matrix.matrix import take
-from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options
+from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options, gathered
 from .._results.slots import network_slots
 from .._stats.traits import read_groups
 from .._utils import resources
@@ -80,21 +80,10 @@ def compare(
     -------
     ``None``, or the copy. Sets the slots of :func:`mi_omics.tl.network`, under ``key_added``.
     """
-    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold)
+    presence = gathered(Modalities, locals())
     destination = Destination(adata, key_added, copy)
-    options = Options(
-        condition_on=condition_on,
-        condition_bins=condition_bins,
-        top_k=top_k,
-        min_mi=min_mi,
-        query=query,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        collapse=collapse,
-        rank_by=rank_by,
-        fdr=1.0 if fdr is None else fdr,
-    )
-    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    options = gathered(Options, locals(), fdr=1.0 if fdr is None else fdr)
+    engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         classes = read_groups(masked.labels(groupby), masked.matrix.obs, *_two_names(groups, reference))

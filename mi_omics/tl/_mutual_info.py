@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
-from .._options import Engine, Options
+from .._options import Engine, Options, gathered
 from .._results.slots import slots_for
 from .._utils import resources
 from .._utils.docstrings import documented
@@ -82,19 +82,10 @@ def mutual_info(
     >>> float(adata.varp["mutual_info"][0, 1])
     1.0
     """
-    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    presence = gathered(Modalities, locals())
     destination = Destination(adata, key_added, copy)
-    options = Options(
-        top_k=top_k,
-        min_mi=min_mi,
-        query=query,
-        sign=sign,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        condition_on=condition_on,
-        condition_bins=condition_bins,
-    )
-    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    options = gathered(Options, locals())
+    engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         values, job = _pipeline.mutual_info(masked.matrix, masked.options(options), engine, masked.genes)

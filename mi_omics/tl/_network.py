@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
-from .._options import DEFAULT_TOP_K, Engine, Options
+from .._options import DEFAULT_TOP_K, Engine, Options, gathered
 from .._results.slots import network_slots
 from .._utils import resources
 from .._utils.docstrings import documented
@@ -87,27 +87,10 @@ def network(
     ``adata.var[key_added + "_node"]``
         With ``collapse``, each gene's node.
     """
-    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    presence = gathered(Modalities, locals())
     destination = Destination(adata, key_added, copy)
-    options = Options(
-        top_k=top_k,
-        min_mi=min_mi,
-        query=query,
-        sign=sign,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        condition_on=condition_on,
-        condition_bins=condition_bins,
-        tree=tree,
-        collapse=collapse,
-        min_overlap=min_overlap,
-        fdr=fdr,
-        prune=prune,
-        prune_tolerance=prune_tolerance,
-        clr=clr,
-        rank_by=rank_by,
-    )
-    engine = Engine(backend=backend, device=device, n_jobs=n_jobs, max_memory=max_memory, client=client)
+    options = gathered(Options, locals())
+    engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var, gene_symbols=gene_symbols)
         network = _pipeline.network(masked.matrix, masked.options(options), engine, masked.genes)

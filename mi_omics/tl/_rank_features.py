@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._adapters.expression.modalities import Modalities
-from .._options import Options
+from .._options import Options, gathered
 from .._pipeline import ranking
 from .._results.slots import record, writable
 from .._stats.traits import read_trait
@@ -64,11 +64,9 @@ def rank_features(
     ``adata.uns[key_added]``
         The table, which :func:`mi_omics.get.ranking` reads, and the parameters and versions.
     """
-    presence = Modalities(modality=modality, layer=layer, use_raw=use_raw, threshold=threshold, n_bins=n_bins)
+    presence = gathered(Modalities, locals())
     Destination(adata, key_added, copy)
-    options = Options(
-        condition_on=condition_on, condition_bins=condition_bins, tree=tree, collapse=collapse, rank_by=rank_by
-    )
+    options = gathered(Options, locals())
     with resources.limited(n_jobs, max_memory):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
         classes = read_trait(masked.labels(trait), masked.matrix.obs, trait_bins)

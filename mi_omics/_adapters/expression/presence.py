@@ -135,11 +135,7 @@ def _values(adata: AnnData, layer: str | None, use_raw: bool) -> Sliceable:
         return adata.raw.X
     if layer is None:
         if adata.X is None:
-            fix = (
-                f"Choose a `layer` from {listing(layers)}."
-                if layers
-                else "It has no layers either, so nothing to read."
-            )
+            fix = f"Choose a `layer` from {listing(layers)}." if layers else "It has no layers either."
             raise ValueError(f"The data has no .X. {fix}")
         return adata.X
     if layer not in layers:

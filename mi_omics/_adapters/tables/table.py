@@ -10,6 +10,7 @@ from ..._io.sources import Source, opened
 from ..._matrix.bits import MISSING, Bits, require_room
 from ..._matrix.encoders import Thresholds
 from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
+from ..._options import gathered
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
 from ..._utils.messages import listing, note
@@ -68,9 +69,7 @@ def read_table(
     {charset}
     """
     check_choice("missing", missing, get_args(Unknown))
-    choices = Choices(
-        transpose=transpose, row_names=row_names, name_column=name_column, annotations=annotations, skip=skip, long=long
-    )
+    choices = gathered(Choices, locals())
     with opened(path) as source:
         if (grid := biom_grid(source, charset)) is not None:
             if choices != Choices(transpose=transpose) or label or sheet:

@@ -142,11 +142,8 @@ class Corpus:
         at = sheet.column(wanted, _NAME_THE_COLUMN)
         header = make_unique(sheet.header)
         for _, cells in sheet:
-            yield (
-                "",
-                cells[at],
-                {key: cell for k, (key, cell) in enumerate(zip(header, cells, strict=True)) if k != at},
-            )
+            fields = dict(zip(header, cells, strict=True))
+            yield "", fields.pop(header[at]), fields
 
     def _json_lines(self, source: Source) -> Iterator[_Document]:
         wanted = self.text_column or "text"

@@ -17,6 +17,7 @@ from ..._io.sources import path_list
 from ..._matrix.encoders import Thresholds
 from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
 from ..._matrix.packing import pack
+from ..._options import gathered
 from ..._utils.arrays import Array
 from ..._utils.checks import check_number, check_whole
 from ..._utils.docstrings import documented
@@ -100,15 +101,7 @@ def from_documents(
     >>> from_documents(["Cats chase mice", "Dogs chase cats"]).var.index.tolist()
     ['cats', 'chase', 'dogs', 'mice']
     """
-    tokenising = Tokenising(
-        lowercase=lowercase,
-        stop_words=stop_words,
-        ngram_range=ngram_range,
-        characters=characters,
-        token_pattern=token_pattern,
-        tokenizer=tokenizer,
-        separator=separator,
-    )
+    tokenising = gathered(Tokenising, locals())
     limits = _TermLimits(min_df=min_df, max_df=max_df, max_features=max_features)
     is_frame = isinstance(documents, pd.DataFrame)
     if isinstance(documents, str | bytes | os.PathLike | Mapping) or (
@@ -167,16 +160,7 @@ def read_text(
         Of a table. Found by default.
     {charset}
     """
-    tokenising = Tokenising(
-        lowercase=lowercase,
-        stop_words=stop_words,
-        ngram_range=ngram_range,
-        characters=characters,
-        token_pattern=token_pattern,
-        tokenizer=tokenizer,
-        separator=separator,
-        charset=charset,
-    )
+    tokenising = gathered(Tokenising, locals())
     limits = _TermLimits(min_df=min_df, max_df=max_df, max_features=max_features)
     paths = path_list(path)
     if vocabulary is None and not any(map(is_matrix_market, paths)):

@@ -10,6 +10,7 @@ from ..._io.outputs import PathLike
 from ..._matrix.blocks import Sliceable
 from ..._matrix.genome import ROW_NUMBERS
 from ..._matrix.matrix import BinaryMatrix, keeps_remarks
+from ..._options import gathered
 from ..._utils.arrays import Array
 from ..._utils.docstrings import documented
 from ..._utils.threads import spans
@@ -58,19 +59,7 @@ def from_allel(
     -------
     Samples x variants, as from :func:`read_vcf`.
     """
-    options = VariantOptions(
-        encoding=encoding,
-        missing=missing,
-        region=region,
-        samples=samples,
-        min_count=min_count,
-        min_freq=min_freq,
-        max_freq=max_freq,
-        max_missing=max_missing,
-        group_by=group_by,
-        pass_only=pass_only,
-        star_allele=star_allele,
-    )
+    options = gathered(VariantOptions, locals())
     is_array = hasattr(data, "shape")
     callset, genotypes = ({}, data) if is_array else (data, _field(data, "calldata/GT"))
     if genotypes is None or len(genotypes.shape) not in (2, 3) or genotypes.dtype.kind not in "iu":

@@ -6,6 +6,7 @@ from typing import Literal
 from ..._io.outputs import PathLike
 from ..._io.sources import path_list
 from ..._matrix.matrix import BinaryMatrix, keeps_remarks
+from ..._options import gathered
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
 from ..._utils.threads import Workers
@@ -52,19 +53,7 @@ def read_plink(
     -------
     Samples x variants, as from :func:`read_vcf`. Samples are named by IID, or ``FID_IID`` if IIDs repeat.
     """
-    options = VariantOptions(
-        encoding=encoding,
-        missing=missing,
-        region=region,
-        samples=samples,
-        min_count=min_count,
-        min_freq=min_freq,
-        max_freq=max_freq,
-        max_missing=max_missing,
-        group_by=group_by,
-        no_record=no_record,
-        charset=charset,
-    )
+    options = gathered(VariantOptions, locals())
     check_choice("counted_allele", counted_allele, ("a1", "a2"))
     sets = [FileSet(str(one), counted_allele == "a1", options) for one in path_list(path)]
     cohort = Cohort(options, [one.roster for one in sets])

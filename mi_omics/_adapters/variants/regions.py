@@ -40,13 +40,8 @@ def parse_regions(text: str | Iterable[str] | None) -> list[Region]:
         for typed in re.split(r",(?!\d{3}(?:[,-]|$))", str(item).replace(" ", "")):
             match = re.fullmatch(r"([^:]+|.+(?=:[\d,]+-))(?::(\d[\d,]*)(-(\d[\d,]*)?)?)?", typed)
             start = int(match[2].replace(",", "")) if match and match[2] else 1
-            end = (
-                int(match[4].replace(",", ""))
-                if match and match[4]
-                else start
-                if match and match[2] and not match[3]
-                else _FAR
-            )
+            end = start if match and match[2] and not match[3] else _FAR
+            end = int(match[4].replace(",", "")) if match and match[4] else end
             if not match or start > end:
                 raise ValueError(f"`region` must look like chr2 or chr2:1000-2000, with the start first, not {item!r}.")
             regions.append(Region(bare(match[1]), max(start, 1), end))

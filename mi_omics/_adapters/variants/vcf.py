@@ -7,6 +7,7 @@ from functools import partial
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
 from ..._matrix.matrix import BinaryMatrix, keeps_remarks
+from ..._options import gathered
 from ..._utils.docstrings import documented
 from ..._utils.threads import Workers
 from ..._utils.types import Encoding, Unknown
@@ -69,24 +70,7 @@ def read_vcf(
     -------
     Samples x variants, named ``CHROM:POS:REF:ALT``. ``var`` has ``chrom``, ``pos``, ``rsid``, ``ref`` and ``alt``.
     """
-    options = VariantOptions(
-        encoding=encoding,
-        missing=missing,
-        region=region,
-        samples=samples,
-        min_count=min_count,
-        min_freq=min_freq,
-        max_freq=max_freq,
-        max_missing=max_missing,
-        group_by=group_by,
-        pass_only=pass_only,
-        min_dp=min_dp,
-        min_gq=min_gq,
-        star_allele=star_allele,
-        hard_call_threshold=hard_call_threshold,
-        no_record=no_record,
-        charset=charset,
-    )
+    options = gathered(VariantOptions, locals())
     with ExitStack() as stack, Workers() as workers:
         sources = [stack.enter_context(opened(one)) for one in path_list(path)]
         files = [BcfFile(source) if source.head(3) == b"BCF" else TextFile(source, charset) for source in sources]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click import option
 
+from ..._options import gathered
 from ..options import comma_separated, converting
 from .common import INPUT, frequency_limits, frequency_options
 
@@ -34,8 +35,7 @@ def _threshold(text: str) -> str | float:
 def expression_file(arguments: Mapping[str, Any]) -> ExpressionFile:
     from ..._adapters.expression.files import ExpressionFile
 
-    options = ("genome", "transpose", "feature_type", "gene_symbols", "charset")
-    return ExpressionFile(path=arguments["inputs"][0], **{name: arguments[name] for name in options})
+    return gathered(ExpressionFile, arguments, path=arguments["inputs"][0])
 
 
 @click.command()
@@ -78,5 +78,4 @@ def expression(**options: Any) -> BinaryMatrix:
     """
     from ..._adapters.expression.modalities import Modalities
 
-    presence = {name: options[name] for name in ("modality", "layer", "use_raw", "threshold", "n_bins")}
-    return expression_file(options).read(Modalities(**presence), frequency_limits(options))
+    return expression_file(options).read(gathered(Modalities, options), frequency_limits(options))

@@ -9,7 +9,7 @@ import click
 from click import Choice, option
 
 from ..options import FILE
-from .common import INPUTS, MISSING, samples_option
+from .common import INPUTS, MISSING, frequency_options, samples_option
 
 if TYPE_CHECKING:
     from ..._matrix.matrix import BinaryMatrix
@@ -17,40 +17,39 @@ if TYPE_CHECKING:
 _UNKNOWN = Choice(["missing", "absent"])
 
 
+_SHARED: list[Callable[..., Any]] = [
+    option(
+        "--encoding",
+        type=Choice(["carrier", "homozygous", "haplotype", "dosage"]),
+        default="carrier",
+        metavar="NAME",
+        show_default=True,
+        help="An allele is present in people with any copy (carrier) or with no other allele (homozygous)."
+        " haplotype makes each phased copy a sample, and dosage counts the copies.",
+    ),
+    MISSING,
+    option("--region", multiple=True, metavar="CHR[:FROM-TO]", help="Keep what overlaps this. Repeatable."),
+    samples_option("Keep these samples."),
+    frequency_options,
+    option("--max-missing", type=float, metavar="X", help="Keep variants missing in at most this share."),
+    option(
+        "--group-by",
+        type=FILE,
+        metavar="BED",
+        help="Make one feature of each named region, such as a gene: present if any of its variants is.",
+    ),
+    option(
+        "--no-record",
+        type=_UNKNOWN,
+        default="missing",
+        show_default=True,
+        help="If files have different samples: what a variant is in the samples whose files lack it.",
+    ),
+]
+
+
 def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for decorate in reversed(
-        [
-            option(
-                "--encoding",
-                type=Choice(["carrier", "homozygous", "haplotype", "dosage"]),
-                default="carrier",
-                metavar="NAME",
-                show_default=True,
-                help="An allele is present in people with any copy (carrier) or with no other allele (homozygous)."
-                " haplotype makes each phased copy a sample, and dosage counts the copies.",
-            ),
-            MISSING,
-            option("--region", multiple=True, metavar="CHR[:FROM-TO]", help="Keep what overlaps this. Repeatable."),
-            samples_option("Keep these samples."),
-            option("--min-count", type=int, metavar="N", help="Keep variants present in at least N samples."),
-            option("--min-freq", type=float, metavar="X", help="Keep variants present in at least this share."),
-            option("--max-freq", type=float, metavar="X", help="Keep variants present in at most this share."),
-            option("--max-missing", type=float, metavar="X", help="Keep variants missing in at most this share."),
-            option(
-                "--group-by",
-                type=FILE,
-                metavar="BED",
-                help="Make one feature of each named region, such as a gene: present if any of its variants is.",
-            ),
-            option(
-                "--no-record",
-                type=_UNKNOWN,
-                default="missing",
-                show_default=True,
-                help="If files have different samples: what a variant is in the samples whose files lack it.",
-            ),
-        ]
-    ):
+    for decorate in reversed(_SHARED):
         command = decorate(command)
     return command
 

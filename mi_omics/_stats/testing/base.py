@@ -92,10 +92,6 @@ def exact_tests(test: PairTest, source: Array, target: Array) -> Columns:
     return {"log_pvalue": test.log_pvalues(source, target)}
 
 
-def estimated_tests(test: PairTest, source: Array, target: Array, log_limit: float) -> Columns:
-    return {"log_pvalue": test.estimates(source, target, log_limit)[0]}
-
-
 def scores(test: PairTest, source: Array, target: Array) -> Columns:
     return {"score": test.scores(source, target)}
 

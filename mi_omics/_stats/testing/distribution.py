@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._backends.scores import look_up
 from ..._kernels import lanes
 from ..._kernels.jit import routine, step
 from ..._kernels.lanes import WIDTH, Lanes, fma, full, load, store, total
@@ -149,8 +150,8 @@ def load_pair(tables: Tables, pair: int, log_factorials: Array, buffers: Buffers
         at = _place(k)
         a, b, rest = int(blocks[at + _A]), int(blocks[at + _B]), int(blocks[at + _REST])
         highest, low_gap, high_gap = highest + b, low_gap + rest, high_gap + a - b
-        first = _at(logs, a) + _at(logs, b + rest)
-        log_margins += first + (_at(logs, b) + _at(logs, a + rest) - _at(logs, a + b + rest))
+        first = look_up(logs, a) + look_up(logs, b + rest)
+        log_margins += first + (look_up(logs, b) + look_up(logs, a + rest) - look_up(logs, a + b + rest))
     return Count(tables.both[pair] - lowest, highest, low_gap, high_gap, n_blocks, log_margins)
 
 
@@ -158,12 +159,6 @@ def load_pair(tables: Tables, pair: int, log_factorials: Array, buffers: Buffers
 def _place(stratum: int) -> int:
     """Where a stratum's lane starts in the blocks."""
     return (stratum // WIDTH * _BLOCK + stratum % WIDTH) & 0x7FFFFFFF  # so that the compiler knows it is not negative
-
-
-@step
-def _at(values: Array, index: int) -> float:
-    """An element, without the check for a negative index."""
-    return values[np.uint64(index)]
 
 
 @routine
@@ -253,10 +248,10 @@ def _log_cells(blocks: Array, at: int, counts: Array, logs: Array) -> float:
     """The log-factorials of all cells of a block's tables, at these counts."""
     found = 0.0
     for lane in range(WIDTH):
-        x, rest = counts[lane], _at(blocks, at + _REST + lane)
-        a, b = _at(blocks, at + _A + lane), _at(blocks, at + _B + lane)
-        alike = _at(logs, int(x)) + _at(logs, int(rest + x))
-        found += alike + (_at(logs, int(a - x)) + _at(logs, int(b - x)))
+        x, rest = counts[lane], look_up(blocks, at + _REST + lane)
+        a, b = look_up(blocks, at + _A + lane), look_up(blocks, at + _B + lane)
+        alike = look_up(logs, int(x)) + look_up(logs, int(rest + x))
+        found += alike + (look_up(logs, int(a - x)) + look_up(logs, int(b - x)))
     return found
 
 

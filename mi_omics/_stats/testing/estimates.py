@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._backends.scores import look_up
 from ..._kernels import lanes
 from ..._kernels.jit import kernel, routine, step
 from ..._kernels.lanes import WIDTH, fma, full, load, total
@@ -89,11 +90,13 @@ def _estimate_tables(tables: Tables, sign: int, logs: Array, work: Array, log_pv
             swapped = excess >> 63  # all ones for a deficit, which swapping the second feature's states makes an excess
             x, b = x + (swapped & (a - 2 * x)), b + (swapped & (n - 2 * b))
             rest = n - a - b
-            cells = (_at(logs, x) + _at(logs, rest + x)) + (_at(logs, a - x) + _at(logs, b - x))
-            margins = (_at(logs, a) + _at(logs, n - a)) + (_at(logs, b) + _at(logs, n - b)) - _at(logs, n)
+            cells = (look_up(logs, x) + look_up(logs, rest + x)) + (look_up(logs, a - x) + look_up(logs, b - x))
+            margins = (
+                (look_up(logs, a) + look_up(logs, n - a)) + (look_up(logs, b) + look_up(logs, n - b)) - look_up(logs, n)
+            )
             lowest = max(-rest, 0)
             work[0, k], work[1, k], work[2, k], work[3, k] = x, rest + x, a - x, b - x
-            work[4, k] = cells - (_at(logs, abs(rest)) + _at(logs, a - lowest) + _at(logs, b - lowest))
+            work[4, k] = cells - (look_up(logs, abs(rest)) + look_up(logs, a - lowest) + look_up(logs, b - lowest))
             log_pvalues[pair] = margins - cells if (sign * excess >= 0) & (excess != 0) else math.inf
         for k in range(length):
             x, y, u, v = work[0, k], work[1, k], work[2, k], work[3, k]
@@ -111,12 +114,6 @@ def _estimate_tables(tables: Tables, sign: int, logs: Array, work: Array, log_pv
             is_tested = log_pvalues[pair] < math.inf
             log_pvalues[pair] = min(log_pvalues[pair] + work[5, k], 0.0) if is_tested else 0.0
             errors[pair] = work[6, k] if is_tested else _F(0)
-
-
-@step
-def _at(values: Array, index: int) -> float:
-    """An element, without the check for a negative index."""
-    return values[np.uint64(index)]
 
 
 @kernel
