@@ -94,6 +94,7 @@ def network(
     prune_tolerance: float = 0.0,
     clr: bool = False,
     rank_by: RankBy = "mi",
+    replicates: Labels | None = None,
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -143,6 +144,7 @@ def compare(
     max_distance: int | None = None,
     collapse: bool = False,
     rank_by: RankBy = "mi",
+    replicates: Labels | None = None,
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -198,6 +200,7 @@ def rank_features(
     tree: PathLike | None = None,
     collapse: bool = False,
     rank_by: RankBy = "mi",
+    replicates: Labels | None = None,
     n_jobs: int | None = None,
     max_memory: int | str | None = None,
 ) -> pd.DataFrame:

@@ -36,6 +36,7 @@ class Options:
     condition_bins: int | None = None
     tree: PathLike | Tree | None = None
     collapse: bool = False
+    replicates: Labels | None = None
 
     # Which pairs are kept.
     top_k: int | None = None
@@ -75,6 +76,8 @@ class Options:
                 "`tree` compares branches, which have no labels, so `condition_on` cannot apply. Leave it out: "
                 "the tree accounts for lineage."
             )
+        if self.tree is not None and self.replicates is not None:
+            raise ValueError("`tree` already allows for related samples, so `replicates` cannot apply. Leave one out.")
 
     @property
     def selects_pairs(self) -> bool:

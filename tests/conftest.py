@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import anndata
@@ -13,6 +14,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 ROOT = Path(__file__).parents[1]
 collect_ignore = ["benchmarks"]
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture(scope="session")

@@ -206,3 +206,65 @@ def tissue_in_blocks(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
             yield sp.csr_matrix(rng.random(rate.shape, np.float32) < -np.expm1(-rate))
 
     return blocks(), kinds[labels[source]], donor
+
+
+def families(seed, n_families=200, children=4, m=2000, pairs=30):
+    """Returns carriers, each person's family, and planted pairs. Parents are unrelated, and other variants unlinked."""
+    rng = np.random.default_rng(seed)
+    a, b = slice(0, 2 * pairs, 2), slice(1, 2 * pairs, 2)
+    frequency = rng.uniform(0.05, 0.5, m)
+    frequency[b] = frequency[a]
+    parents = rng.random((2, n_families, 2, m)) < frequency
+    parents[..., b] = np.where(rng.random((2, n_families, 2, pairs)) < 0.25, parents[..., a], parents[..., b])
+    people = list(parents.any(axis=2))
+    for _ in range(children):
+        first = rng.random((2, n_families, m)) < 0.5
+        first[..., b] = first[..., a]
+        people.append(np.where(first, parents[:, :, 0], parents[:, :, 1]).any(axis=0))
+    return np.vstack(people), np.tile(np.arange(n_families), 2 + children), [(2 * k, 2 * k + 1) for k in range(pairs)]
+
+
+def donors(seed, n=1500, n_donors=20, m=100, pair_sd=0.0, lone_state=0.0, own_programs=0.0):
+    """Returns counts, donor, group, the pairs that differ between the groups, and those linked in both.
+
+    pair_sd: how much a pair's correlation varies by donor. lone_state: the effect of a cell state that one donor
+    alone has. own_programs: the loadings of three programs that each donor has for itself.
+    """
+    rng = np.random.default_rng(seed)
+    base, group, blocks = rng.normal(-1, 0.5, m), np.arange(n_donors) >= n_donors // 2, []
+    for donor in range(n_donors):
+        r = rng.normal(0, pair_sd, m // 2)
+        r[:10] += 0.3 * group[donor]
+        r[10:20] += 0.3
+        r, z = r.clip(-0.95, 0.95), rng.normal(size=(n, m))
+        z[:, 1::2] = r * z[:, ::2] + np.sqrt(1 - r**2) * z[:, 1::2]
+        z += rng.normal(size=(n, 3)) @ rng.normal(0, own_programs, (3, m))
+        if donor == n_donors - 1:
+            z[:, 60:] += lone_state * (rng.random((n, 1)) < 0.3)
+        depth = rng.normal(rng.normal(0, 0.2), 0.4, (n, 1))
+        counts = rng.poisson(np.exp(base + rng.normal(0, 0.3, m) + depth + 1.2 * z))
+        blocks.append(np.hstack([counts, rng.poisson(np.exp(depth) * np.full(4 * m, 0.5))]))  # the rest tell the depth
+    pairs = [(2 * k, 2 * k + 1) for k in range(20)]
+    return np.vstack(blocks), np.repeat(np.arange(n_donors), n), np.repeat(group, n), pairs[:10], pairs[10:]
+
+
+def trait_and_depth(seed, n=6000, m=1000, raised=50, depth_ratio=1.0, depth_sd=0.5):
+    """Returns a detection matrix and a trait, which raises the first `raised` genes fivefold and may alter depth."""
+    rng = np.random.default_rng(seed)
+    trait = rng.random(n) < 0.5
+    rate = (rng.lognormal(0, depth_sd, n) * np.where(trait, depth_ratio, 1))[:, None] * rng.lognormal(-1.8, 0.7, m)
+    rate[trait, :raised] *= 5
+    return rng.poisson(rate) > 0, trait
+
+
+def levels(seed, n=1200, means=(0.5, 2, 10), pairs=50):
+    """Returns counts and, for each mean count, planted pairs whose levels correlate. 3,000 other genes follow."""
+    rng = np.random.default_rng(seed)
+    stop = 2 * pairs * len(means)
+    mean = np.r_[np.repeat(means, 2 * pairs), rng.lognormal(-1.5, 1.2, 3000)]
+    z = rng.normal(size=(n, len(mean)))
+    z[:, 1:stop:2] = 0.6 * z[:, :stop:2] + 0.8 * z[:, 1:stop:2]
+    counts = rng.poisson(rng.lognormal(0, 0.4, (n, 1)) * mean * np.exp(0.6 * z - 0.18))
+    return counts, {
+        level: [(i, i + 1) for i in range(2 * pairs * k, 2 * pairs * (k + 1), 2)] for k, level in enumerate(means)
+    }

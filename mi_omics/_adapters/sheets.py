@@ -12,7 +12,7 @@ from .._io.delimited import Cells, Row, Sheet, fold
 from .._io.outputs import PathLike
 from .._io.sources import Source, opened
 from .._io.workbooks import is_workbook
-from .._utils.messages import listing, note
+from .._utils.messages import listing, note, warn
 from .._utils.names import composed, make_unique, warn_of_twins
 
 NOT_AVAILABLE = {"", "na", "n/a", "nan", "null", "none", ".", "?", "#n/a", "<na>"}
@@ -21,6 +21,7 @@ _NAME_HEADER = re.compile(
     r"(id|name|barcode|index)?s?|[if]id"
 )
 _NUMBER = re.compile(r"[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+_TCGA_SAMPLE = re.compile(r"TCGA[-._]\w\w[-._]\w{4}[-._]\d\d")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 
 Names = PathLike | Iterable[str]
@@ -30,6 +31,19 @@ Names = PathLike | Iterable[str]
 def heads_names(cell: str) -> bool:
     """Whether a column with this header holds names."""
     return bool(_NAME_HEADER.fullmatch(fold(cell)))
+
+
+def with_patients(obs: pd.DataFrame) -> pd.DataFrame:
+    """TCGA's barcodes start with the patient, which is added as a column for ``replicates``."""
+    if "patient" in obs or not len(obs) or not all(_TCGA_SAMPLE.match(name) for name in obs.index):
+        return obs
+    patients = pd.Categorical([name[:12] for name in obs.index])
+    if len(patients.categories) < len(obs):
+        warn(
+            f"The {len(obs):,} samples are from {len(patients.categories):,} patients. A patient's aliquots share "
+            'mutations, which makes false edges. Set `replicates="patient"`, or keep one sample of each.'
+        )
+    return obs.assign(patient=patients)
 
 
 def name_list(names: Names, known: Collection[str], charset: str | None = None) -> list[str]:

@@ -118,9 +118,14 @@ PAIRS: list[click.Parameter] = [
         help="Cut a column of numbers into N bins.  [default: more for more samples]",
     ),
     Option(
+        ["--replicates"],
+        metavar="COLUMN",
+        help="The donor, family or subject of each sample. A finding must hold across those, not only across samples.",
+    ),
+    Option(
         ["--drop-unlabelled"],
         is_flag=True,
-        help="Leave out the samples that lack a value to condition on, or a tip in --tree.",
+        help="Leave out the samples that lack a value for --condition-on or --replicates, or a tip in --tree.",
     ),
     Option(
         ["--tree"],

@@ -119,9 +119,17 @@ def usable_samples(matrix: BinaryMatrix, options: Options, drop: bool) -> tuple[
     """With ``drop``, only the samples that have a label and a tip. The options get the columns' own spelling."""
     from .._stats.strata import ANCESTRY, DEPTH, split_reading
 
+    columns = []
     if isinstance(options.condition_on, list):
         names = [column_named(name, matrix, "--condition-on", (DEPTH, ANCESTRY)) for name in options.condition_on]
-        columns = [split_reading(name, matrix.obs.columns)[0] for name in names]
+        options, columns = (
+            replace(options, condition_on=names),
+            [split_reading(name, matrix.obs.columns)[0] for name in names],
+        )
+    if isinstance(options.replicates, str):
+        columns.append(column_named(options.replicates, matrix, "--replicates"))
+        options = replace(options, replicates=columns[-1])
+    if columns := list(dict.fromkeys(columns)):
         lacking = matrix.obs[[name for name in columns if name != DEPTH and name in matrix.obs]].isna()
         if (unlabelled := lacking.to_numpy(bool).any(axis=1)).any() and not drop:
             raise ValueError(
@@ -129,7 +137,7 @@ def usable_samples(matrix: BinaryMatrix, options: Options, drop: bool) -> tuple[
                 f"{listing(matrix.obs.index[unlabelled])}. "
                 "Label them in the --metadata sheet, or set --drop-unlabelled."
             )
-        return _without(matrix, unlabelled, "samples without a label"), replace(options, condition_on=names)
+        return _without(matrix, unlabelled, "samples without a label"), options
     if drop and isinstance(options.tree, str) and options.tree != "infer":
         from .._stats.lineage.option import load_tree
         from .._stats.lineage.tree import samples_without_tip

@@ -17,7 +17,7 @@ Flags = Mapping[str, Any]
 _EXTRA_OUTPUTS = {str(option.name) for option in OUTPUT} - {"output"}
 _EDGES_ONLY = {str(option.name) for option in PAIRS} - {"condition_on", "condition_bins", "drop_unlabelled"}
 _NOT_FOR_TRAITS = (_EDGES_ONLY | _EXTRA_OUTPUTS | {"compare", "shard", "scheduler"}) - {
-    *("tree", "collapse", "fdr", "sign", "rank_by", "plot")
+    *("tree", "collapse", "fdr", "sign", "rank_by", "replicates", "plot")
 }
 _NEEDS = {
     "save_tree": "tree",
@@ -97,8 +97,8 @@ def refuse_combinations(flags: Flags) -> None:
     for name, others, reason in clashes:
         if flags[name] and (given := typed_flags(others)):
             raise click.UsageError(f"{reason}, so {given} cannot apply. Leave one of them out.")
-    if flags["drop_unlabelled"] and not (flags["condition_on"] or flags["tree"]):
-        raise click.UsageError("--drop-unlabelled has no effect without --condition-on or --tree.")
+    if flags["drop_unlabelled"] and not (flags["condition_on"] or flags["replicates"] or flags["tree"]):
+        raise click.UsageError("--drop-unlabelled has no effect without --condition-on, --replicates or --tree.")
     for name, needed in _NEEDS.items():
         if flags[name] and not flags[needed]:
             raise ValueError(f"`{name}` has no effect without `{needed}`.")

@@ -82,9 +82,8 @@ def places(var: pd.DataFrame) -> Array:
     return chromosome * _CHROMOSOME_SPAN + np.where(unknown, 0, position).astype(np.int64)
 
 
-def distances(a: Array, b: Array) -> Array:
-    """Bases between places; NaN across chromosomes, and where one is unknown."""
-    gaps = np.abs(a - b)
+def distances(gaps: Array) -> Array:
+    """Bases, from the gaps between places; NaN across chromosomes, and where one is unknown."""
     return np.where(gaps <= _LONGEST_DISTANCE, gaps, np.nan)
 
 

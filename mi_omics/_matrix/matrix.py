@@ -37,6 +37,8 @@ class Meaning(NamedTuple):
     """The states have an order, as dosages and bins do."""
     across: str | None = None
     """A column of ``var`` with two values, such as two modalities. A pair has one feature of each."""
+    kind: str | None = None
+    """What the data is, if that is known: cells, linkage (variants), pangenome, tumours, microbiome or text."""
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any] | None, reader: Mapping[str, Any]) -> Meaning:

@@ -59,6 +59,7 @@ class Network:
     _matrix: BinaryMatrix | None = None
     """The data, while it is at hand."""
     _strata: Array | None = None
+    _replicates: pd.Categorical | None = field(default=None, kw_only=True)
     _caution: str | None = None
     """The warning, if any, that the whole result is in doubt."""
 

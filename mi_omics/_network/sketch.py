@@ -134,7 +134,9 @@ class Sketch:
     def links(self, features: Array) -> pd.DataFrame:
         """What to draw, weakest first: all edges, and the pairs without which ``top_k`` would invent gaps."""
         pairs, options = self.all_pairs(features), self.parameters
-        filters = {"prune", "query", "max_distance"} & options.keys() or options.get("min_distance", 0) > 1
+        filters = {"prune", "query", "max_distance", "replicates"} & options.keys() or options.get(
+            "min_distance", 0
+        ) > 1
         filters = filters or np.size(options.get("modality", "")) == 2
         drawn, mi = pairs["kept"], pairs["mi"]
         if "top_k" in options and not filters and pairs["significant"].any():

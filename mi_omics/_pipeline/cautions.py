@@ -7,24 +7,48 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._matrix import genome
-from .._matrix.matrix import BinaryMatrix, bits_of
+from .._matrix.matrix import BinaryMatrix, bits_of, meaning_of
+from .._options import Options
 from .._stats.lineage.structure import is_structured
-from .._stats.strata import DEPTH
+from .._stats.strata import DEPTH, uses_depth
+from .._utils.messages import note
 from .job import Job
 
 if TYPE_CHECKING:
     from .._stats.traits import Classes
 
 _FEWEST_SAMPLES = 7  # with fewer, no table has a p-value of 0.05
+_EXPECTED_GROUPS = {
+    "cells": "The cells fall into groups, probably cell types, whose markers will make the strongest edges. To look "
+    "within types, add their column to `condition_on`. With several donors or sections, set `replicates`.",
+    "text": "The documents fall into groups, probably topics, whose words will make the strongest edges.",
+}
+_FIXES = {
+    "pangenome": 'Set `tree="infer"` or a `tree` of your own, without `condition_on`.',
+    "microbiome": "If they are body sites or studies, add that column to `condition_on`. If they are repeated "
+    "samples of a subject, set `replicates`.",
+    "tumours": "If they are types or subtypes, add that column to `condition_on`. If a patient has several samples, "
+    "set `replicates`.",
+}
 
 
-def first_doubt(job: Job, whole: BinaryMatrix, groups: Classes | None, *, has_tree: bool) -> str | None:
+def first_doubt(job: Job, whole: BinaryMatrix, groups: Classes | None, options: Options) -> str | None:
     """The gravest. ``whole`` has all the features that depth counts."""
+    are_variants, has_depth = genome.are_variants(whole.var), uses_depth(options.condition_on, whole.obs)
     if doubt := _why_meaningless(job):
         return doubt
     if groups is not None:
-        return None if genome.are_variants(whole.var) else _unequal_depth(whole, groups)
-    return None if has_tree else _confounder(job, whole)
+        return None if are_variants or has_depth else _unequal_depth(whole, groups)
+    if options.tree is not None:
+        return None
+    if options.replicates is None and (doubt := _structure(job)):
+        return doubt
+    if job.strata is None and not are_variants and _depth_confounds(job, whole):
+        return (
+            "Samples differ widely in how many features they have, which links any two features that are seen "
+            'in the rich ones. Set `condition_on="depth"` to remove that.'
+        )
+    return None
 
 
 def _why_meaningless(job: Job) -> str | None:
@@ -59,25 +83,37 @@ def _why_meaningless(job: Job) -> str | None:
     return None
 
 
-def _confounder(job: Job, whole: BinaryMatrix) -> str | None:
-    variants = genome.are_variants(job.matrix.var)
-    if job.strata is None or job.strata.parameters["condition_on"] == [DEPTH]:
-        places = genome.places(job.matrix.var) if variants else None
-        if is_structured(bits_of(job.matrix), job.scorer.state_counts, places):
-            ancestry, tree = '`condition_on="ancestry"`', '`tree="infer"` or a `tree` of your own'
-            fix = (
-                f"{ancestry}, or for clonal isolates {tree}" if variants else f"{tree} for genomes, or else {ancestry}"
-            )
-            return (
-                "The samples fall into related groups, which links any two features that differ between the groups. "
-                f"Most edges may reflect only that. Set {ancestry if job.matrix.n_states > 2 else fix}."
-            )
-    if job.strata is None and not variants and _depth_confounds(job, whole):
-        return (
-            "Samples differ widely in how many features they have, which links any two features that are seen "
-            'in the rich ones. Set `condition_on="depth"` to remove that.'
+def _structure(job: Job) -> str | None:
+    """Among cells or documents, groups are usually what the user is looking for, and so no cause for doubt."""
+    var, scorer, strata, kind = job.matrix.var, job.scorer, job.strata, meaning_of(job.matrix).kind
+    places = genome.places(var) if genome.are_variants(var) else None
+    within = (None, None) if strata is None else (scorer.bounds, strata.least_odds)
+    if not is_structured(scorer.bits, scorer.state_counts, places, *within):
+        return None
+    if kind in _EXPECTED_GROUPS and places is None:
+        note(_EXPECTED_GROUPS[kind])
+        return None
+    labelled = strata is not None and strata.parameters["condition_on"] != [DEPTH]
+    ancestry, tree = '`condition_on="ancestry"`', '`tree="infer"` or a `tree` of your own'
+    family = '`replicates="family"`' if "family" in job.matrix.obs else "`replicates` to a column of families"
+    if places is not None and labelled:
+        fix = f"If they are relatives, set {family}. For clonal isolates, use {tree} in place of `condition_on`."
+    elif places is not None:
+        fix = f"Set {ancestry}, and for relatives {family}." + f" For clonal isolates, set {tree}." * (
+            job.matrix.n_states == 2
         )
-    return None
+    elif kind in _FIXES:
+        fix = _FIXES[kind]
+    elif labelled:
+        fix = (
+            "Add what tells those groups apart to `condition_on`, or if they are donors or families, set `replicates`."
+        )
+    else:
+        fix = f"Set {tree} for genomes, or else {ancestry}." if job.matrix.n_states == 2 else f"Set {ancestry}."
+    return (
+        f"The samples fall into related groups{' even within the strata' * labelled}, which links any two features "
+        f"that differ between the groups. Most edges may reflect only that. {fix}"
+    )
 
 
 def _depth_confounds(job: Job, whole: BinaryMatrix) -> bool:

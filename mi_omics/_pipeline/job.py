@@ -45,7 +45,7 @@ class Job:
         self.backend, self.make_test = get_backend(engine.backend, engine.device), make_test
         self.query = None if options.query is None else positions_of(options.query, matrix.var, "query")
         self.window = None
-        if options.min_distance or options.max_distance is not None:
+        if (options.min_distance and not options.collapse) or options.max_distance is not None:
             places = genome.places(matrix.var)
             self.window = genome.Window.between(places, options.min_distance or 0, options.max_distance)
         self.rules, self._sides = list(rules), None
@@ -114,7 +114,8 @@ class Job:
         """The pairs of ``features`` that the options admit. By default, of all features that vary."""
 
         def near(some: Array) -> int:
-            return self.window.count_pairs(some) if self.window else len(some) * (len(some) - 1) // 2
+            n_pairs = self.window.count_pairs(some) if self.window else len(some) * (len(some) - 1) // 2
+            return max(n_pairs - sum(rule.n_refused(some) for rule in self.rules), 0)
 
         def among(some: Array) -> int:
             alike = [] if self._sides is None else [some[self._sides[some] == side] for side in (0, 1)]

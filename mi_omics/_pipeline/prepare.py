@@ -22,26 +22,26 @@ from .._matrix.matrix import (
 )
 from .._options import REFINING, SIGNS, Engine, Options
 from .._stats.lineage.changes import Changes, Direction, find_changes
-from .._stats.rules import PairRule
-from .._stats.strata import Strata, aligned_labels, column_names, make_strata
+from .._stats.rules import Apart, PairRule
+from .._stats.strata import Strata
 from .._stats.testing.association import Association
 from .._stats.testing.base import MakeTest
 from .._stats.testing.difference import Difference
 from .._utils.arrays import Array
-from .._utils.messages import listing, log, remarks, warn
+from .._utils.messages import Remarks, listing, note, remarks, warn
 from .._utils.names import make_unique, positions_of
 from .._utils.types import Parameters, plain_values
-from . import cautions
+from . import cautions, design
 from .collapsing import collapse
 from .job import Job
 
 if TYPE_CHECKING:
     from .._io.outputs import PathLike
     from .._stats.lineage.tree import Tree
+    from .._stats.testing.replicates import Contrast
     from .._stats.traits import Classes
 
 _DEFAULT_OVERLAP = 20
-_FEWEST_IN_GROUP = 4
 
 
 @dataclass
@@ -58,20 +58,21 @@ class Prepared:
     """With ``collapse``, each given feature's node."""
     strata: Strata | None
     """Of the given samples."""
+    replicates: Classes | None
     query: Array | None
     """As positions among the given features."""
     changes: Changes | None
     tree: str | None
     """As Newick text."""
     parameters: Parameters
-    warnings: list[str] = field(default_factory=list)
+    said: Remarks = field(default_factory=lambda: Remarks([], []))
     caution: str | None = None
     """The warning, if any, that the whole result is in doubt."""
 
 
 def prepare_matrix(whole: BinaryMatrix, options: Options, engine: Engine, features: Array | None) -> Job:
     """For MI alone."""
-    strata = find_strata(whole, options)
+    strata = design.find_strata(whole, options)
     return Job(*only_features(whole, options, features), engine, strata)
 
 
@@ -81,22 +82,31 @@ def prepare_network(
     """For a network, or with ``groups`` for a comparison."""
     with remarks() as said:
         if groups is not None:
-            whole, options = only_classified(whole, options, groups, "in neither group of")
-            _check_groups(whole, groups)
-        strata = find_strata(whole, options)
+            whole, options = design.only_classified(whole, options, groups, "in neither group of")
+            design.check_groups(whole, groups)
+        strata = design.find_strata(whole, options)
         if groups is not None:
-            strata = _split_by_group(strata, groups)
-        prepared = prepare(*only_features(whole, options, features), engine, strata)
-        prepared.caution = cautions.first_doubt(prepared.job, whole, groups, has_tree=prepared.tree is not None)
+            strata = design.split_by_group(strata, groups)
+        elif strata is not None:
+            strata = design.with_relaxation(strata, whole, options, features)
+        replicates = design.find_replicates(whole, options, groups)
+        prepared = prepare(*only_features(whole, options, features), engine, strata, replicates)
+        prepared.caution = cautions.first_doubt(prepared.job, whole, groups, options)
         if prepared.caution:
             warn(prepared.caution)
     prepared.parameters |= options.record(REFINING)
-    prepared.warnings = said.warnings
+    prepared.said = said
     return prepared
 
 
 def prepare(
-    given: BinaryMatrix, options: Options, engine: Engine, strata: Strata | None, tree_from: Bits | None = None
+    given: BinaryMatrix,
+    options: Options,
+    engine: Engine,
+    strata: Strata | None,
+    replicates: Classes | None,
+    tree_from: Bits | None = None,
+    contrast: Contrast = "pair",
 ) -> Prepared:
     """The steps that follow from the strata, and that a merge of shards repeats.
 
@@ -120,15 +130,17 @@ def prepare(
             rules.append(Direction.of(changes, SIGNS[options.sign]))
         options = replace(options, sign="positive")  # only an excess of shared changes is evidence
 
-    job = Job(scanned, _with_defaults(options, scanned), engine, scanned_strata, rules, _test_for(given, strata))
-    return Prepared(job, given, nodes, node_of, strata, query, changes, newick, plain_values(job.parameters() | record))
-
-
-def find_strata(whole: BinaryMatrix, options: Options) -> Strata | None:
-    require_data(*whole.shape)
-    if options.condition_on is None:
-        return None
-    return make_strata(options.condition_on, whole.obs, bits_of(whole), options.condition_bins)
+    options = _with_defaults(options, scanned)
+    if node_of is not None and options.min_distance:
+        rules.append(Apart.of(genome.places(given.var), node_of, nodes.shape[1], options.min_distance))
+    if strata is not None and strata.relaxed is not None:  # that test knows the features by number, so no blocks
+        held = Bits.from_planes(scanned.shape[0], 2, bits_of(scanned).stored)
+        scanned, engine = changed(scanned, bits=held), replace(engine, client=None)
+    if replicates is not None:
+        record |= {"replicates": replicates.name, "n_replicates": len(replicates.labels)}
+    job = Job(scanned, options, engine, scanned_strata, rules, _test_for(given, strata, replicates, contrast))
+    parameters = plain_values(job.parameters() | record)
+    return Prepared(job, given, nodes, node_of, strata, replicates, query, changes, newick, parameters)
 
 
 def only_features(whole: BinaryMatrix, options: Options, features: Array | None) -> tuple[BinaryMatrix, Options]:
@@ -146,58 +158,30 @@ def only_features(whole: BinaryMatrix, options: Options, features: Array | None)
     return some, replace(options, query=np.searchsorted(features, query))
 
 
-def only_classified(
-    whole: BinaryMatrix, options: Options, classes: Classes, reason: str
-) -> tuple[BinaryMatrix, Options]:
-    """Without the samples that are in no class, which are counted in the log."""
-    kept = np.flatnonzero(classes.codes >= 0)
-    if len(kept) == len(classes.codes):
-        return whole, options
-    log.info("Left out %s samples %s %r.", f"{len(classes.codes) - len(kept):,}", reason, classes.name)
-    labels = options.condition_on
-    if labels is not None and column_names(labels, whole.obs) is None:
-        options = replace(options, condition_on=aligned_labels(labels, whole.obs).array[kept])
-    return take(whole, samples=kept), options
-
-
-def _check_groups(matrix: BinaryMatrix, groups: Classes) -> None:
-    if matrix.n_states > 2:
-        raise ValueError(
-            f"A comparison is of odds ratios, so it needs features with two states, but these have {matrix.n_states}. "
-            "Read them as present or absent."
-        )
-    sizes, (reference, group) = np.bincount(groups.codes[groups.codes >= 0]), groups.labels
-    if sizes.min() < _FEWEST_IN_GROUP:
-        raise ValueError(
-            f"{groups.labels[sizes.argmin()]!r} has only {sizes.min()} samples, too few to measure an association in."
-        )
-    log.info(
-        "Comparing %r (%s samples) with the reference %r (%s).", group, f"{sizes[1]:,}", reference, f"{sizes[0]:,}"
-    )
-
-
-def _split_by_group(within: Strata | None, groups: Classes) -> Strata:
-    """A comparison's strata: those of the reference, and then those of the group."""
-    side, (reference, group) = groups.codes[groups.codes >= 0], groups.labels
-    within = within or Strata(np.zeros(len(side), np.int64), {})
-    numbers = np.unique(side * len(side) + within.numbers, return_inverse=True)[1]
-    n_reference = int(numbers[side == 0].max()) + 1
-    parameters = {
-        "n_strata": int(numbers.max()) + 1,
-        "compare": groups.name,
-        "group": group,
-        "reference": reference,
-        "n_reference_strata": n_reference,
-        "n_samples_left_out": len(groups.codes) - len(side),
-    }
-    return Strata(numbers, within.parameters | parameters, None, n_reference)
-
-
-def _test_for(matrix: BinaryMatrix, strata: Strata | None) -> MakeTest:
-    if strata is not None and strata.n_reference is not None:
-        return partial(Difference, n_reference=strata.n_reference)
+def _test_for(matrix: BinaryMatrix, strata: Strata | None, replicates: Classes | None, contrast: Contrast) -> MakeTest:
+    strata = strata or Strata(np.zeros(matrix.shape[0], np.int64), {})
     is_ordered = matrix.n_states == 2 or meaning_of(matrix).are_amounts
-    return partial(Association, least_odds=None if strata is None else strata.least_odds, is_ordered=is_ordered)
+    make_test: MakeTest
+    if strata.n_reference is not None:
+        make_test = partial(Difference, n_reference=strata.n_reference, least_odds=strata.least_odds)
+    else:
+        make_test = partial(Association, least_odds=strata.least_odds, is_ordered=is_ordered, relaxed=strata.relaxed)
+    if replicates is None:
+        return make_test
+    from .._stats.testing.replicates import Replicated, typical_inflation
+
+    codes = replicates.codes[np.argsort(strata.numbers, kind="stable")]
+    is_network = contrast == "pair" and strata.n_reference is None
+    inflation = typical_inflation(bits_of(matrix), strata.numbers, replicates.codes) if is_network else None
+    return partial(
+        Replicated,
+        make_test=make_test,
+        replicates=codes,
+        is_ordered=is_ordered,
+        n_reference=strata.n_reference,
+        contrast=contrast,
+        inflation=inflation,
+    )
 
 
 def _collapsed(given: BinaryMatrix, options: Options) -> tuple[BinaryMatrix, Array]:
@@ -207,7 +191,7 @@ def _collapsed(given: BinaryMatrix, options: Options) -> tuple[BinaryMatrix, Arr
             "Leave one of them out."
         )
     collapsed = collapse(given)
-    log.info("Collapsed %s features into %s patterns.", f"{given.shape[1]:,}", f"{collapsed.matrix.shape[1]:,}")
+    note("Collapsed %s features into %s patterns.", f"{given.shape[1]:,}", f"{collapsed.matrix.shape[1]:,}")
     return collapsed.matrix, collapsed.nodes
 
 
@@ -220,7 +204,7 @@ def _changes_on_tree(nodes: BinaryMatrix, given: PathLike | Tree, evidence: Bits
     changes = find_changes(bits_of(nodes), tree)
     kind, n_branches = "inferred" if given == INFER else "given", changes.bits.n_samples
     pruned = f" Tips without a sample, which were pruned: {n_pruned:,}." if n_pruned else ""
-    log.info("Found changes on %s branches of the %s tree.%s", f"{n_branches:,}", kind, pruned)
+    note("Found changes on %s branches of the %s tree.%s", f"{n_branches:,}", kind, pruned)
     record = {"tree": kind, "n_tips_pruned": n_pruned, "n_branches": n_branches, "n_samples": nodes.shape[0]}
     return changes, to_newick(tree), record
 

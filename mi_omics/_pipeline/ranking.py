@@ -10,14 +10,15 @@ from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, meaning_of, reade
 from .._options import Engine, Options
 from .._stats.testing.base import exact_tests, measures, scores
 from .._stats.testing.qvalues import qvalues
-from .._stats.traits import Classes, class_information
+from .._stats.traits import Classes, class_information, read_replicates
 from .._utils.arrays import Array
 from .._utils.messages import log
 from .._utils.names import make_unique
 from .._utils.types import plain_values
 from .collapsing import collapse
-from .prepare import Prepared, find_strata, only_classified, only_features, prepare
-from .tabulate import tree_columns
+from .design import find_replicates, find_strata, only_classified
+from .prepare import Prepared, only_features, prepare
+from .tabulate import REPLICATE_COLUMNS, tree_columns
 
 _NOT_OF_TRAITS = ("nmi", "npmi", "n")
 
@@ -27,7 +28,12 @@ def rank_features(
 ) -> pd.DataFrame:
     """A row for each feature, or for each feature and class. ``attrs["params"]`` has what decided them."""
     whole, options = only_classified(whole, options, trait, "without a value of")
-    codes, strata = trait.codes[trait.codes >= 0], find_strata(whole, options)
+    codes = trait.codes[trait.codes >= 0]
+    strata = find_strata(whole, options, codes)
+    is_of_replicates = options.replicates is not None and _is_constant_within(
+        codes, read_replicates(options.replicates, whole.obs).codes
+    )
+    replicates = find_replicates(whole, options, trait if is_of_replicates and len(trait.labels) == 2 else None)
     matrix = only_features(whole, options, features)[0]
     if options.collapse:
         matrix = collapse(matrix).matrix
@@ -38,7 +44,15 @@ def rank_features(
         with_trait, obs=matrix.obs, reader=reader_options(matrix), meaning=meaning_of(matrix)._replace(across=None)
     )
     strata = strata and strata._replace(least_odds=None)  # the trait is no part of depth, so it needs no allowance
-    prepared = prepare(joined, Options(tree=options.tree, rank_by=options.rank_by), Engine(), strata, tree_from=bits)
+    prepared = prepare(
+        joined,
+        Options(tree=options.tree, rank_by=options.rank_by),
+        Engine(),
+        strata,
+        replicates,
+        bits,
+        "between" if is_of_replicates else "within",
+    )
     job = prepared.job
 
     source, cut = np.divmod(np.arange(n_features * len(labels)), len(labels))
@@ -64,11 +78,12 @@ def rank_features(
             "class": pd.Index(labels).take(cut),
             "mi": columns.pop("mi"),
             "direction": directions,
-            **{name: values for name, values in columns.items() if name not in _NOT_OF_TRAITS},
+            **{name: values for name, values in columns.items() if name not in (*_NOT_OF_TRAITS, *REPLICATE_COLUMNS)},
             "pvalue": np.exp(logs),
             "qvalue": q,
             "neg_log10_pvalue": np.abs(logs) / np.log(10),
             **{name: matrix.var[name].array.take(source) for name in ("rsid", "members") if name in matrix.var},
+            **{name: columns[name] for name in REPLICATE_COLUMNS if name in columns},
         }
     )
     order = np.lexsort((-table["mi"].to_numpy(), logs * (options.rank_by == "pvalue"), cut * each_class))
@@ -89,6 +104,10 @@ def rank_features(
     table = table.reset_index(drop=True)
     table.attrs["params"] = plain_values(parameters) | options.record(("fdr", "sign"))
     return table
+
+
+def _is_constant_within(codes: Array, replicates: Array) -> bool:
+    return len(np.unique(replicates * (codes.max() + 1) + codes)) == replicates.max() + 1
 
 
 def _cuts(trait: Classes, codes: Array, each_class: bool) -> tuple[list[str], Array]:

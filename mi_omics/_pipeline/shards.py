@@ -13,10 +13,11 @@ from .._results.archive import Archive, read_matrix
 from .._results.shards import features_of_shard, opened_shards, write_shard
 from .._scan.edges import Edges
 from .._scan.sinks import Partial
-from .._stats.strata import Strata
+from .._stats.strata import Relaxation, Strata
 from .._stats.testing.qvalues import qvalues
+from .._stats.traits import Classes
 from .._utils.arrays import Array
-from .._utils.messages import warn
+from .._utils.messages import Remarks, warn
 from .._utils.types import Parameters
 from .clr import background
 from .job import Job
@@ -38,27 +39,36 @@ class Shares(NamedTuple):
 
 
 def store_share(prepared: Prepared, share: Partial, number: tuple[int, int], path: Path) -> None:
-    job, strata = prepared.job, prepared.strata
+    job, strata, replicates = prepared.job, prepared.strata, prepared.replicates
+    relaxed = None if strata is None else strata.relaxed
     optional = {
         "strata": None if strata is None else strata.numbers,
         "odds": None if strata is None else strata.least_odds,
+        "relaxed_odds": None if relaxed is None else relaxed.odds,
+        "relaxed": None if relaxed is None else relaxed.features,
+        "replicates": None if replicates is None else replicates.codes,
+        "replicate_labels": None if replicates is None else np.array(replicates.labels),
         "query": prepared.query,
         "tree": None if prepared.tree is None else np.frombuffer(prepared.tree.encode(), np.uint8),
         "background": background(job, np.r_[features_of_shard(job.matrix, number)]) if job.options.clr else None,
     }
     arrays = {**share, **{name: array for name, array in optional.items() if array is not None}}
-    decisive = [optional["strata"], job.window.places if job.window else None, optional["tree"]]
-    run = {"parameters": prepared.parameters, "warnings": prepared.warnings, "caution": prepared.caution}
+    decisive = [optional["strata"], job.window.places if job.window else None, optional["tree"], optional["replicates"]]
+    run = {"parameters": prepared.parameters, **prepared.said._asdict(), "caution": prepared.caution}
     write_shard(path, prepared.given, number, run, arrays, decisive)
 
 
 def load_shares(paths: Sequence[PathLike]) -> Shares:
     with opened_shards(paths) as archives:
         first, run = archives[0], archives[0].header["shard"]
-        prepared = prepare(read_matrix(archives), _options_of(first), Engine(), _strata_of(first))
+        prepared = prepare(
+            read_matrix(archives), _options_of(first), Engine(), _strata_of(first), _replicates_of(first)
+        )
         arrays: list[Partial] = [{name: one.array(name) for name in _OWN_ARRAYS if one.has(name)} for one in archives]
-    prepared.parameters, prepared.warnings = run["parameters"], run.get("warnings", [])
-    prepared.caution = run.get("caution")
+    prepared.parameters, prepared.caution = run["parameters"], run.get("caution")
+    prepared.said = Remarks(run.get("notes", []), run.get("warnings", []))
+    if first.header["format_version"] < 3:  # those kept pairs of nodes whose other members are too near
+        arrays = [_admitted(share, prepared.job) for share in arrays]
     backgrounds = np.vstack([share["background"] for share in arrays]) if prepared.job.options.clr else None
     merge = {1: _merge_version_1, 2: _merge_version_2}.get(first.header["format_version"], merge_shares)
     return Shares(prepared, arrays, backgrounds, merge)
@@ -78,7 +88,25 @@ def _strata_of(shard: Archive) -> Strata | None:
     if not shard.has("strata"):
         return None
     parameters, least_odds = shard.header["shard"]["parameters"], shard.array("odds") if shard.has("odds") else None
-    return Strata(shard.array("strata"), parameters, least_odds, parameters.get("n_reference_strata"))
+    relaxed = Relaxation(shard.array("relaxed_odds"), shard.array("relaxed")) if shard.has("relaxed") else None
+    return Strata(shard.array("strata"), parameters, least_odds, parameters.get("n_reference_strata"), relaxed)
+
+
+def _replicates_of(shard: Archive) -> Classes | None:
+    if not shard.has("replicates"):
+        return None
+    name = shard.header["shard"]["parameters"]["replicates"]
+    return Classes(name, shard.array("replicates"), shard.array("replicate_labels").tolist())
+
+
+def _admitted(share: Partial, job: Job) -> Partial:
+    kept = np.ones(len(share["score"]), bool)
+    for rule in job.rules:
+        kept &= rule.admits(share["source"], share["target"])
+    return {
+        **share,
+        **{name: share[name][kept] for name in ("source", "target", "score", "log_pvalue") if name in share},
+    }
 
 
 def _merge_version_1(job: Job, shares: Sequence[Partial]) -> tuple[Edges, Parameters]:

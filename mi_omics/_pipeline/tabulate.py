@@ -11,6 +11,7 @@ from .._network.network import Network
 from .._scan.edges import Edges
 from .._stats.lineage.changes import Changes
 from .._stats.margins import Margins
+from .._stats.rules import Apart
 from .._stats.testing.association import Association
 from .._stats.testing.base import Columns, measures, scores
 from .._utils import resources
@@ -19,11 +20,11 @@ from .._utils.names import make_unique
 from .._utils.threads import for_each
 from .._utils.types import Parameters
 from .clr import background, clr_scores
-from .collapsing import member_distances
 from .job import Job
 from .prepare import Prepared
 from .pruning import indirect_edges
 
+REPLICATE_COLUMNS = ("n_replicates", "n_agreeing")
 _EDGES_AT_ONCE = 1 << 14
 
 
@@ -34,9 +35,6 @@ def tabulate(prepared: Prepared, edges: Edges, record: Parameters, backgrounds: 
     if "n_significant" in record:
         left_out["edges above the false discovery rate"] = record["n_pairs_examined"] - record["n_significant"]
         left_out["significant edges beyond the strongest"] = record["n_significant"] - len(edges)
-    if prepared.node_of is not None and (distances := _distances(prepared, edges)) is not None:
-        too_near = distances < (job.options.min_distance or 0)  # the scan knew each node's first member only
-        edges, left_out["edges between nodes with nearer members"] = edges.at(~too_near), int(too_near.sum())
     if job.options.prune:
         indirect = indirect_edges(_with_scores(job, edges), n_features, job.options.prune_tolerance)
         edges, left_out["indirect edges"] = edges.at(~indirect), int(indirect.sum())
@@ -51,10 +49,11 @@ def tabulate(prepared: Prepared, edges: Edges, record: Parameters, backgrounds: 
         prepared.parameters | record,
         left_out,
         tree=prepared.tree,
-        notes=list(given.notes),
-        warnings=[*given.warnings, *prepared.warnings],
+        notes=[*given.notes, *prepared.said.notes],
+        warnings=[*given.warnings, *prepared.said.warnings],
         _matrix=given,
         _strata=None if prepared.strata is None else prepared.strata.numbers,
+        _replicates=None if prepared.replicates is None else pd.Categorical.from_codes(*prepared.replicates[1:3]),
         _caution=prepared.caution,
     )
 
@@ -76,6 +75,7 @@ def _all_columns(prepared: Prepared, edges: Edges, columns: Columns, backgrounds
     """In the order of docs/outputs.md. Released columns keep their places, so a new one goes last."""
     job, var, source, target = prepared.job, prepared.nodes.var, edges.source, edges.target
     odds_ratio = columns.pop("odds_ratio", None)
+    of_replicates = {name: columns.pop(name) for name in REPLICATE_COLUMNS if name in columns}
     columns["pvalue"] = np.exp(edges.log_pvalue)
     columns["qvalue"] = edges.qvalue
     columns["neg_log10_pvalue"] = np.abs(edges.log_pvalue) / np.log(10)
@@ -94,7 +94,7 @@ def _all_columns(prepared: Prepared, edges: Edges, columns: Columns, backgrounds
         columns |= tree_columns(prepared.changes, prepared.nodes, source, target)
     elif odds_ratio is not None:
         columns["odds_ratio"] = odds_ratio
-    return columns
+    return columns | of_replicates
 
 
 def _with_scores(job: Job, edges: Edges) -> Edges:
@@ -104,12 +104,13 @@ def _with_scores(job: Job, edges: Edges) -> Edges:
 
 
 def _distances(prepared: Prepared, edges: Edges) -> Array | None:
-    if not (prepared.job.window or genome.are_variants(prepared.given.var)):
+    if not (prepared.job.window or prepared.job.options.min_distance or genome.are_variants(prepared.given.var)):
         return None
     places = genome.places(prepared.given.var)
     if prepared.node_of is None:
-        return genome.distances(places[edges.source], places[edges.target])
-    return member_distances(places, prepared.node_of, edges.source, edges.target)
+        return genome.distances(np.abs(places[edges.source] - places[edges.target]))
+    members = Apart.of(places, prepared.node_of, prepared.nodes.shape[1], 0)
+    return genome.distances(members.gaps(edges.source, edges.target))
 
 
 def tree_columns(changes: Changes, matrix: BinaryMatrix, source: Array, target: Array) -> dict[str, Array]:

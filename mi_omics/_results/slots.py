@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 NETWORK_KEY, MATRIX_KEY, MODULES_KEY = "mi_network", "mutual_info", "mi_module"
-_OPTIONAL_COLUMNS = {"var": ("name", "threshold", "node"), "obs": ("stratum",)}
+_OPTIONAL_COLUMNS = {"var": ("name", "threshold", "node"), "obs": ("stratum", "replicate")}
 
 
 class Slots(NamedTuple):
@@ -87,6 +87,9 @@ def network_slots(network: Network, matrix: BinaryMatrix, cells: Array | None) -
     slots = slots_for(adjacency, network.parameters, matrix, cells, network._strata)
     ends = {"source": pd.Categorical.from_codes(source, names), "target": pd.Categorical.from_codes(target, names)}
     slots.uns["edges"] = network.edges.assign(**ends).reset_index(drop=True)
+    if network._replicates is not None:
+        rows = np.arange(len(network._replicates)) if cells is None else np.where(cells, np.cumsum(cells) - 1, -1)
+        slots.obs["replicate"] = network._replicates.take(rows, allow_fill=True)
     if network.left_out:  # as two lists, because a file does not keep the order of a mapping
         slots.uns["left_out"] = {"reason": list(network.left_out), "count": list(network.left_out.values())}
     texts = {"tree": network.tree, "notes": network.notes, "warnings": network.warnings, "caution": network._caution}

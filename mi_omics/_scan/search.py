@@ -178,7 +178,7 @@ class SignificantPairs(Sink):
         log_pvalues, errors = self._test.estimates(source, target, upper, both)
         if self.is_counting:
             with self._lock:
-                self._far_tail = _tally(log_pvalues, self._limits.counted, self._histogram)
+                self._far_tail = _tally(log_pvalues, self._limits.counted, _MOST_SIGNIFICANT, self._histogram)
         if self._by_pvalue:
             ranks = (errors - log_pvalues).astype(np.float32)
         else:
@@ -259,7 +259,7 @@ class SignificantPairs(Sink):
     def merge(self, partial: Partial) -> None:
         if self.is_counting:
             self._histogram += partial["histogram"]
-            self._far_tail = _tally(np.empty(0), self._limits.counted, self._histogram)
+            self._far_tail = _tally(np.empty(0), self._limits.counted, _MOST_SIGNIFICANT, self._histogram)
         self._hold(Edges.from_arrays(partial))
 
 
@@ -278,14 +278,14 @@ def ranks_of(edges: Edges, choice: Choice, errors: int = 0) -> Array:
 
 
 @kernel
-def _tally(log_pvalues: Array, upper: float, histogram: Array) -> float:
-    """Count the estimates below the limit. Gives the edge of the last bins that hold only the most significant."""
+def _tally(log_pvalues: Array, upper: float, most: int, histogram: Array) -> float:
+    """Count the estimates below the limit. Gives the edge of the last bins that hold at most so many."""
     for value in log_pvalues:
         histogram[np.uint64(min(value * -BINS_PER_UNIT, N_BINS - 1))] += (value <= upper) & (value < 0)
     beyond = 0
     for k in range(N_BINS - 1, 0, -1):
         beyond += histogram[k]
-        if beyond > _MOST_SIGNIFICANT:
+        if beyond > most:
             return -(k + 1) / BINS_PER_UNIT if k + 1 < N_BINS else -np.inf
     return min(upper, -1 / BINS_PER_UNIT)
 

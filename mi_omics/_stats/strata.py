@@ -9,9 +9,10 @@ import numpy as np
 
 from .._matrix.bits import Bits
 from .._utils.arrays import Array
-from .._utils.messages import listing, log, warn
+from .._utils.messages import listing, note, warn
 from .._utils.names import composed, warn_of_twins
 from .._utils.types import Parameters, plain_values
+from .depth import Depth, least_odds, measure_depth
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,15 @@ DEPTH, ANCESTRY = "depth", "ancestry"
 LABELS, BINS = "labels", "bins"
 FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
 _SMALLEST_USEFUL = 5
-_LEAST_ODDS = 1e-6
+
+
+class Relaxation(NamedTuple):
+    """Among a few features, depth hides co-occurrence too, which is therefore tested against odds ratios below 1."""
+
+    odds: Array
+    """For each stratum."""
+    features: Array
+    """Whether each may be so tested. A pair is if both may."""
 
 
 class Strata(NamedTuple):
@@ -36,6 +45,7 @@ class Strata(NamedTuple):
     """For each stratum, the odds ratio below 1 that the conditioning itself may give independent features."""
     n_reference: int | None = None
     """In a comparison, how many of the first strata make up the reference group."""
+    relaxed: Relaxation | None = None
 
 
 def sorted_by_stratum(bits: Bits, numbers: Array | None) -> tuple[Bits, Array]:
@@ -80,22 +90,24 @@ def aligned_labels(labels: Labels, obs: pd.DataFrame, option: str = "condition_o
     return series.astype("category") if series.dtype.kind in "iu" else series
 
 
-def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int | None) -> Strata:
-    """Numbered in order of first appearance. ``whole`` has all the features that depth counts."""
+def uses_depth(condition_on: Labels | None, obs: pd.DataFrame) -> bool:
+    names = None if condition_on is None else column_names(condition_on, obs)
+    return any(split_reading(name, obs.columns)[0] == DEPTH for name in names or ())
+
+
+def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int | None, counted: Bits) -> Strata:
+    """Numbered in order of first appearance. Ancestry comes from the ``whole``, and depth from the ``counted``."""
     import pandas as pd
 
+    depth = measure_depth(counted) if uses_depth(condition_on, obs) else None
     names = column_names(condition_on, obs)
     if names is None:
         forced, columns = {}, {"condition_on": aligned_labels(condition_on, obs)}
     else:
         forced = dict(split_reading(name, obs.columns) for name in names)
-        columns = {name: _column(name, obs, whole) for name in forced if name != ANCESTRY or name in obs.columns}
+        columns = {name: _column(name, obs, depth) for name in forced if name != ANCESTRY or name in obs.columns}
     for name, column in columns.items():
-        if (unlabelled := column.isna().to_numpy()).any():
-            raise ValueError(
-                f"{unlabelled.sum():,} samples have no value for {name!r}: {listing(obs.index[unlabelled])}. "
-                "Give them a label of their own, or leave them out (in an AnnData, with `mask_obs`)."
-            )
+        require_labels(name, column, obs)
     finds_ancestry = ANCESTRY in forced and ANCESTRY not in columns
     measured = _measurements(columns, forced, None if finds_ancestry else bins)
     n_bins = bins or default_bins(len(obs), len(measured) + finds_ancestry)
@@ -105,23 +117,30 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         columns[ANCESTRY] = pd.Series(ancestry_strata(whole, n_bins))
     numbers, uses = np.zeros(len(obs), np.int64), []
     for name, column in columns.items():
-        labels = quantile_bins(column.to_numpy(float), n_bins) if name in measured else label_numbers(name, column)[0]
+        if name not in measured:
+            labels, use = label_numbers(name, column)[0], LABELS
+        elif name == DEPTH and depth is not None:  # it keeps the bins that it would have alone
+            labels, use = depth_bins(depth, bins), BINS
+        else:
+            labels, use = quantile_bins(column.to_numpy(float), n_bins), BINS
         numbers = pd.factorize(numbers * (labels.max() + 1) + labels)[0]
-        uses.append(f"{name} as {len(np.unique(labels)):,} {BINS if name in measured else LABELS}")
+        uses.append(f"{name} as {len(np.unique(labels)):,} {use}")
+        if name == DEPTH and depth is not None and (n_panels := len(np.unique(depth.panels))) > 1:
+            uses[-1] += f" in {n_panels} groups by what is missing"
     if (alone := int((np.bincount(numbers) == 1).sum())) > len(obs) / 2:
         warn(
             f"{alone:,} of {len(obs):,} samples are alone in their stratum, where they say nothing about any pair. "
             "Use fewer or coarser columns in `condition_on`."
         )
     sizes = np.bincount(numbers)
-    log.info("Made %s, from %s.", f"{len(sizes):,} strata" if len(sizes) > 1 else "one stratum", " and ".join(uses))
+    note("Made %s, from %s.", f"{len(sizes):,} strata" if len(sizes) > 1 else "one stratum", " and ".join(uses))
     for name, column in columns.items():
         if name in (DEPTH, ANCESTRY) or forced.get(name) or column.dtype.kind not in "iuf" or not is_whole(column):
             continue
         if name in measured and not bins:
-            log.info("Few samples share a value of %r. If its numbers are names, condition on '%s:labels'.", name, name)
+            note("Few samples share a value of %r. If its numbers are names, condition on '%s:labels'.", name, name)
         elif name not in measured and np.median(sizes[numbers]) < 2 * _SMALLEST_USEFUL:
-            log.info("Small strata cost power and time. If %r is a measurement, condition on '%s:bins'.", name, name)
+            note("Small strata cost power and time. If %r is a measurement, condition on '%s:bins'.", name, name)
     parameters = {
         "condition_on": names or ["(labels)"],
         "condition_bins": bins,
@@ -129,7 +148,24 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         "strata_from": uses,
         "ancestry": columns[ANCESTRY].to_numpy() if finds_ancestry else None,
     }
-    return Strata(numbers, plain_values(parameters), _least_odds(whole, numbers) if DEPTH in forced else None)
+    return Strata(numbers, plain_values(parameters), None if depth is None else least_odds(counted, numbers))
+
+
+def require_labels(name: str, column: pd.Series, obs: pd.DataFrame) -> None:
+    if (unlabelled := column.isna().to_numpy()).any():
+        raise ValueError(
+            f"{unlabelled.sum():,} samples have no value for {name!r}: {listing(obs.index[unlabelled])}. "
+            "Give them a label of their own, or leave them out (in an AnnData, with `mask_obs`)."
+        )
+
+
+def depth_bins(depth: Depth, n_bins: int | None = None) -> Array:
+    """Quantile bins within each panel, from 0 and without gaps."""
+    n_bins, labels = n_bins or default_bins(len(depth.values), 1), np.zeros(len(depth.values), np.int64)
+    for panel in np.unique(depth.panels):
+        own = depth.panels == panel
+        labels[own] = panel * (n_bins + 1) + quantile_bins(depth.values[own], n_bins)
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def _measurements(columns: dict[str, pd.Series], forced: dict[str, str | None], bins: int | None) -> list[str]:
@@ -181,35 +217,21 @@ def label_numbers(name: str, column: pd.Series) -> tuple[Array, list[object]]:
     return merged[numbers], list(distinct)
 
 
-def _least_odds(whole: Bits, strata: Array) -> Array:
-    """For each stratum of depth, the odds ratio that independent features may have there.
-
-    Depth counts the tested pair too, so among samples of one depth each feature leaves less room for any other:
-    the more so, the less the rest can vary.
-    """
-    sizes = np.bincount(strata)
-    counts = whole.present_by_group(strata).astype(np.int64)
-    variance = (counts * (sizes - counts)).sum(axis=0) / np.maximum(sizes * (sizes - 1), 1)
-    if np.average(variance, weights=sizes) < 1:
-        log.info("With so few features, depth itself makes them exclude each other: a true exclusion will hardly show.")
-    return np.maximum(1 - 1 / np.maximum(variance, 1), _LEAST_ODDS)
-
-
 def default_bins(n_samples: int, n_measurements: int) -> int:
     """Confounding left inside a bin must shrink faster than the tests gain power, hence the root."""
     return max(round(n_samples ** (1 / (n_measurements + 1)) / 2.6), 2)
 
 
-def _column(name: str, obs: pd.DataFrame, whole: Bits) -> pd.Series:
+def _column(name: str, obs: pd.DataFrame, depth: Depth | None) -> pd.Series:
     import pandas as pd
 
-    if name == DEPTH:
+    if name == DEPTH and depth is not None:
         if DEPTH in obs.columns:
             warn(
                 "'depth' in `condition_on` is the number of features present in each sample, not your column of "
                 "that name. Rename the column to condition on it."
             )
-        return pd.Series(whole.depth())
+        return pd.Series(depth.values)
     if name not in obs.columns:
         choices = dict.fromkeys([DEPTH, *obs.columns, ANCESTRY])
         raise KeyError(f"`condition_on` names {name!r}, but the choices are {listing(choices, 30)}.")

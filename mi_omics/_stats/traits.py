@@ -1,4 +1,4 @@
-"""From a value for each sample to classes: those of a trait, or the two groups of a comparison."""
+"""From a value for each sample to classes: those of a trait, the two groups of a comparison, or replicates."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from .._matrix.bits import Bits
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
-from .._utils.messages import listing, log
+from .._utils.messages import listing, note
 from .._utils.names import composed
 from .._utils.threads import spans
 from .strata import (
@@ -22,6 +22,7 @@ from .strata import (
     is_whole,
     label_numbers,
     quantile_bins,
+    require_labels,
     split_reading,
 )
 
@@ -66,7 +67,7 @@ def read_trait(trait: Labels, obs: pd.DataFrame, bins: int | None) -> Classes:
             "samples rather than classes. Choose another, or if it is a measurement, give it as floats."
         )
     kind = "bins" if classes.are_bins else "classes"
-    log.info("The trait %r has %d %s: %s.", name, len(classes.labels), kind, listing(classes.labels, 15))
+    note("The trait %r has %d %s: %s.", name, len(classes.labels), kind, listing(classes.labels, 15))
     return classes
 
 
@@ -102,6 +103,14 @@ def read_groups(groups: Labels, obs: pd.DataFrame, group: object, reference: obj
     return Classes(name, side_of[codes], [side or REST for side in sides])
 
 
+def read_replicates(replicates: Labels, obs: pd.DataFrame) -> Classes:
+    """Whatever the column holds are labels, also numbers and ``NA``."""
+    is_named = isinstance(replicates, str) and replicates in obs.columns
+    name, column = (str(replicates), obs[replicates]) if is_named else _column(replicates, obs, "replicates")[:2]
+    require_labels(name, column, obs)
+    return _labelled(name, column)
+
+
 def class_information(bits: Bits, codes: Array, strata: Array | None) -> Array:
     """Each feature's MI with any number of classes, within strata, over the samples in which it is observed."""
     n_classes = int(codes.max()) + 1
@@ -134,7 +143,7 @@ def _column(given: Labels, obs: pd.DataFrame, option: str) -> tuple[str, pd.Seri
     column = obs[name]
     if reading != LABELS and (unknown := column.isin(_NO_VALUE)).any():
         spelled = listing(column[unknown].unique())
-        log.info("In %r, %s was taken for no value. If it is a class, write '%s:labels'.", name, spelled, name)
+        note("In %r, %s was taken for no value. If it is a class, write '%s:labels'.", name, spelled, name)
         column = column.mask(unknown)
     return name, column, reading
 

@@ -85,6 +85,9 @@ clr
 rank_by
     ``"pvalue"`` lets ``top_k`` choose by evidence, and puts the rows in that order. Use it with many strata,
     where MI is mostly chance.
+replicates
+    A column of ``obs``, or a label for each sample, that names its donor, family or subject. A finding must then hold
+    across those, and not only across the samples.
 """,
     "comparison": """
 reference
@@ -109,6 +112,9 @@ collapse
     Make one node of features that are the same in every sample.
 rank_by
     ``"pvalue"`` lets ``top_k`` choose by evidence in place of that change, and puts the rows in that order.
+replicates
+    A column of ``obs``, or a label for each sample, that names its donor, family or subject. A finding must then hold
+    across those, and not only across the samples.
 """,
     "ranking": """
 trait
@@ -128,6 +134,9 @@ collapse
     Give one row to features that are the same in every sample.
 rank_by
     ``"pvalue"`` puts the rows in the order of their evidence. Use it with many strata or a tree.
+replicates
+    A column of ``obs``, or a label for each sample, that names its donor, family or subject. A finding must then hold
+    across those, and not only across the samples.
 n_jobs
     Threads. By default, one for each CPU that the process may use.
 max_memory

@@ -7,6 +7,17 @@ from ._network import network
 from ._partners import partners
 from ._presence import presence
 from ._rank_features import rank_features
+from ._replicates import replicates
 from ._selection import selection
 
-__all__ = ["compare", "heatmap", "linkage", "network", "partners", "presence", "rank_features", "selection"]
+__all__ = [
+    "compare",
+    "heatmap",
+    "linkage",
+    "network",
+    "partners",
+    "presence",
+    "rank_features",
+    "replicates",
+    "selection",
+]

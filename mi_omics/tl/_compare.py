@@ -51,6 +51,7 @@ def compare(
     max_distance: int | None = None,
     collapse: bool = False,
     rank_by: RankBy = "mi",
+    replicates: Labels | None = None,
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,
@@ -59,8 +60,8 @@ def compare(
 ) -> AnnData | None:
     """Find the pairs of genes whose association differs between two groups of cells.
 
-    Set ``condition_on=["depth", cell type, donor]``, or groups of the same biology will differ. Even so, the test
-    takes cells as its replicates, not donors.
+    Set ``condition_on=["depth", cell type, donor]``, or groups of the same biology will differ. With several
+    donors in each group, set ``replicates=donor`` too, or a link that one donor alone has can be significant.
 
     Parameters
     ----------

@@ -52,6 +52,7 @@ def network(
     prune_tolerance: float = 0.0,
     clr: bool = False,
     rank_by: RankBy = "mi",
+    replicates: Labels | None = None,
     backend: BackendName = "auto",
     device: str | None = None,
     n_jobs: int | None = None,

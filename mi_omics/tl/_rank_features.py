@@ -43,6 +43,7 @@ def rank_features(
     tree: PathLike | None = None,
     collapse: bool = False,
     rank_by: RankBy = "mi",
+    replicates: Labels | None = None,
     n_jobs: int | None = None,
     max_memory: int | str | None = None,
 ) -> AnnData | None:

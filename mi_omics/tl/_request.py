@@ -87,6 +87,8 @@ class Masked:
         """With labels for the cells of the mask, and any query as positions."""
         if given.condition_on is not None:
             given = replace(given, condition_on=self.labels(given.condition_on))
+        if given.replicates is not None:
+            given = replace(given, replicates=self.labels(given.replicates))
         if given.query is not None:
             given = replace(given, query=positions_of(given.query, self.matrix.var, "query", self._gene_symbols))
         return given

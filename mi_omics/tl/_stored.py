@@ -56,4 +56,6 @@ def with_data(network: Network, adata: AnnData, key: str) -> Network:
         return network
     if matrix.shape[0] != adata.uns[key]["params"]["n_samples"] or has_other_values(adata, key, matrix):
         return network
-    return replace(network, _matrix=matrix, _strata=None if strata is None else strata[strata >= 0])
+    replicates = pd.Categorical(adata.obs[f"{key}_replicate"]).dropna() if f"{key}_replicate" in adata.obs else None
+    strata = None if strata is None else strata[strata >= 0]
+    return replace(network, _matrix=matrix, _strata=strata, _replicates=replicates)

@@ -54,6 +54,7 @@ def recommended(settings: Settings) -> str:
     X = X[:, : settings.size(_TISSUE_GENES)]
     works = {name: partial(_network, **options) for name, options in _TISSUE_OPTIONS.items()}
     works["by depth and donor, `fdr`"] = partial(_by_depth_and_donor, donor)
+    works["by depth, `fdr`, donors as `replicates`"] = partial(_network, replicates=donor, **RECOMMENDED)
     works[_COMPARISON] = partial(mio.compare, groups=donor >= 10, n_jobs=THREADS, **RECOMMENDED)
     rows, best = _timed(f"simulated tissue, {X.shape[0]:,} x {X.shape[1]:,}", X, works, settings, product=True)
 
@@ -99,7 +100,9 @@ def _timed(name, X, works, settings: Settings, product: bool):
 
     def verify(work, network):
         group = works[work].keywords.get("groups")
-        if group is None or len(network.edges):  # the donors share their biology, so a comparison may find nothing
+        if "replicates" not in network.parameters and (
+            group is None or len(network.edges)
+        ):  # the donors share their biology, so a comparison may find nothing
             _check(network.edges, network.nodes, lambda columns: X[:, columns], network.strata, group)
         passing[work] = _passing(network.parameters)
 

@@ -9,8 +9,9 @@ import pandas as pd
 import scipy.sparse as sp
 
 import mi_omics as mio
-from mi_omics._matrix.matrix import bits_of, from_bits, reader_options
-from tests.simulators import cells, cells_like, gene_panel
+from mi_omics._matrix.matrix import bits_of, from_bits, meaning_of
+from tests.simulators import cells, cells_like, donors, families, gene_panel, trait_and_depth
+from tests.stats import nulls
 
 from .harness import DATA, NO_DATA, PBMC, ROOT, THREADS, Settings, markdown
 
@@ -79,7 +80,7 @@ def populations(settings: Settings) -> str:
 
 def few_features(settings: Settings) -> str:
     """Where depth is made of so few features that the tested pair matters to it."""
-    seeds, rows = _fresh_seeds(settings, 20), []
+    seeds, rows = _fresh_seeds(settings, 100), []
     for n_tumours, n_genes, burden_sd in (
         (2000, 12, 0),
         (2000, 12, 0.8),
@@ -87,7 +88,10 @@ def few_features(settings: Settings) -> str:
         (2000, 50, 0.8),
         (20_000, 12, 0.8),
     ):
-        runs = [_signs(gene_panel(seed, n_tumours, n_genes, burden_sd)) for seed in seeds]
+        runs = [
+            _signs(gene_panel(seed, n_tumours, n_genes, burden_sd))
+            for seed in seeds[: 100 if n_tumours < 10_000 else 20]
+        ]
         found = [
             f"{np.mean([run.get(pair) == sign for run in runs]):.0%}" for pair, sign in (((0, 1), -1), ((2, 3), 1))
         ]
@@ -143,11 +147,86 @@ def more_states(settings: Settings) -> str:
         for seed in _fresh_seeds(settings, 20):
             shuffled = from_bits(
                 bits_of(mio.BinaryMatrix(np.random.default_rng(seed).permuted(values, axis=0), categorical=True)),
-                reader=reader_options(dosages),
+                meaning=meaning_of(dosages),
             )
             false.append(len(_significant(shuffled, condition_on=strata)))
         rows.append([name, _false(false), f"{len(_significant(dosages, condition_on=strata)):,}"])
     return markdown(["strata", "edges in a shuffle: mean, most", "edges in the real data"], rows)
+
+
+def depth_and_trait(settings: Settings) -> str:
+    rows = []
+    for (m, raised), ratio in product(((1000, 50), (40, 5)), (1, 1.6)):
+        false, found = [], []
+        for seed in _fresh_seeds(settings, 10):
+            table = mio.rank_features(
+                *trait_and_depth(seed, m=m, raised=raised, depth_ratio=ratio), condition_on="depth"
+            )
+            hits = table.loc[table["qvalue"] <= 0.05, "feature"].astype(int)
+            false.append((hits >= raised).sum())
+            found.append((hits < raised).sum() / raised)
+        rows.append([f"{raised} of {m:,}", f"{ratio:g}", _false(false), f"{np.mean(found):.0%}"])
+    return markdown(
+        ["genes raised", "depth with the trait over without", "false genes a seed: mean, most", "found"], rows
+    )
+
+
+def across_replicates(settings: Settings) -> str:
+    rows, seeds = [], _fresh_seeds(settings, 5)
+
+    def add(name: str, results: list[tuple[int, set, set]]) -> None:
+        found = _range([len(edges & planted) for _, edges, planted in results])
+        false = _false([len(edges - planted) for _, edges, planted in results])
+        rows.append([name, _range([plain for plain, _, _ in results]), false, f"{found} of {len(results[0][2])}"])
+
+    for n_families, children in ((400, 1), (200, 4), (40, 28)):
+        results = []
+        for seed in seeds:
+            X, family, planted = families(seed, n_families, children)
+            plain = _n_significant(X) - len(planted) if seed == seeds[0] else results[0][0]
+            results.append((plain, set(_signs(X, None, replicates=family)), set(planted)))
+        add(f"{n_families} families of {children + 2}", results)
+    designs = {"alike": {}, "links vary": {"pair_sd": 0.2}, "one has a cell state of its own": {"lone_state": 2}}
+    for name, setting in (designs | {"each has programs of its own": {"own_programs": 0.3}}).items():
+        results, compared = [], []
+        for seed in seeds:
+            counts, donor, group, differing, linked = donors(seed, **setting)
+            obs = pd.DataFrame({"donor": donor, "ill": group}).rename(index=str)
+            adata, planted = anndata.AnnData(sp.csr_matrix(counts > 0), obs=obs), {*differing, *linked}
+            plain, strict = (_of_donors(mio.tl.network, adata, fdr=0.05, replicates=r) for r in (None, "donor"))
+            results.append((len(plain - planted), strict, planted))
+            plain, strict = (_of_donors(mio.tl.compare, adata, "ill", replicates=r) for r in (None, "donor"))
+            compared.append((len(plain - set(differing)), strict, set(differing)))
+        add(f"20 donors: {name}", results)
+        add("the same, `compare` of ten with ten", compared)
+    header = ["replicates", "false edges without `replicates`", "with: mean, most", "planted pairs found"]
+    return markdown(header, rows)
+
+
+def _n_significant(X: object) -> int:
+    with warnings.catch_warnings(action="ignore"):
+        return mio.network(X, fdr=0.05, n_jobs=THREADS).parameters["n_significant"]
+
+
+def _of_donors(tool: object, adata: anndata.AnnData, *arguments: object, **options: object) -> set[tuple[int, int]]:
+    """The edges among the first 100 genes. The others tell the depth."""
+    chosen = {"condition_on": ["depth", "donor"], "mask_var": np.arange(adata.n_vars) < 100, "top_k": None}
+    tool(adata, *arguments, key_added="found", n_jobs=THREADS, **chosen, **options)
+    return {(int(edge.source), int(edge.target)) for edge in mio.get.edges(adata, key="found").itertuples()}
+
+
+def every_mix(settings: Settings) -> str:
+    rows = []
+    for tool in nulls.TOOLS:
+        mixes, seeds = nulls.mixes(tool), _fresh_seeds(settings, 5)
+        outcomes = [nulls.false_findings(tool, mix, seed) for mix in mixes for seed in seeds]
+        counts = [outcome[0] for outcome in outcomes if outcome]
+        rows.append([f"`{tool}`", len(mixes), outcomes.count(None) // len(seeds), _false(counts)])
+    return markdown(["tool", "mixes", "refused", "false findings a run: mean, most"], rows)
+
+
+def _range(counts: list[int]) -> str:
+    return f"{min(counts):,}" + f" to {max(counts):,}" * (min(counts) < max(counts))
 
 
 def _fresh_seeds(settings: Settings, n: int) -> range:
@@ -164,6 +243,9 @@ def _false(counts: list[int]) -> str:
 
 
 SECTIONS = {
+    "trait": depth_and_trait,
+    "replicates": across_replicates,
+    "mixes": every_mix,
     "few": few_features,
     "weak": weak_pairs,
     "numbered": numbered_labels,

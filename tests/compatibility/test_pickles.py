@@ -62,7 +62,7 @@ def test_new_pickles_name_only_the_package(clone, example_data):
     selector = mio.MutualInfoSelector(k=1).fit(np.eye(4), [0, 0, 1, 1])
     assert set(re.findall(rb"mi_omics[\w.]*", pickle.dumps([matrix, network, selector], protocol=2))) == {b"mi_omics"}
     assert_frame_equal(mio.network(clone(matrix), tree="infer", collapse=True).edges, network.edges)
-    assert (clone(network).tree, clone(network).notes) == (network.tree, matrix.notes)
+    assert (clone(network).tree, clone(network).notes) == (network.tree, network.notes)
 
 
 @pytest.mark.parametrize("cls", [mio.BinaryMatrix, mio.MutualInfoSelector])

@@ -6,7 +6,8 @@ import mi_omics as mio
 from mi_omics._matrix import genome
 from mi_omics._matrix.bits import Bits
 from mi_omics._matrix.matrix import bits_of, from_bits
-from mi_omics._pipeline.collapsing import collapse, member_distances
+from mi_omics._pipeline.collapsing import collapse
+from mi_omics._stats.rules import Apart
 from mi_omics._utils.names import position_of
 
 
@@ -47,4 +48,7 @@ def test_distances_are_between_the_nearest_members():
     source, target = np.triu_indices(25, 1)
     expected = nearest.reindex(list(zip(source, target, strict=True))).to_numpy(float)
     assert np.isnan(expected).any()
-    np.testing.assert_array_equal(member_distances(genome.places(var), nodes, source, target), expected)
+    rule = Apart.of(genome.places(var), nodes, 25, 100)
+    np.testing.assert_array_equal(genome.distances(rule.gaps(source, target)), expected)
+    assert rule.n_refused(np.arange(25)) == (expected < 100).sum() == (~rule.admits(source, target)).sum()
+    assert rule.n_refused(np.arange(10)) == (expected[target < 10] < 100).sum()

@@ -15,6 +15,7 @@ from mi_omics._matrix import packing
 from mi_omics._scan import search, sinks
 from mi_omics._stats.testing import association
 from tests.oracles import random_matrix
+from tests.simulators import families
 
 distributed, dask_array = pytest.importorskip("distributed"), pytest.importorskip("dask.array")
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
@@ -65,6 +66,13 @@ def test_the_workers_screen_and_test_and_give_the_local_network(client, monkeypa
     assert_frame_equal(network.edges, local.edges, check_exact=True)
     assert network.parameters == local.parameters
     assert network.parameters["qvalues_are_estimates"] == (most_held == 0)
+
+
+def test_replicates_give_the_local_network(client):
+    X, family, _ = families(0, 300, 4, m=300)
+    local, remote = (mio.network(X, fdr=0.5, replicates=family, client=one).edges for one in (None, client))
+    assert_frame_equal(remote, local, check_exact=True)
+    assert len(local)
 
 
 def test_the_command_line_takes_a_scheduler(client, cli, example_data):

@@ -16,6 +16,8 @@ from mi_omics._stats.testing.association import Association
 from mi_omics._utils.arrays import Scratch
 from tests.oracles import definition_mi, excess, pair_log_pvalue, random_matrix, select, uneven_matrix
 
+pytestmark = pytest.mark.filterwarnings("ignore:The samples fall into related groups")
+
 
 def brute_force(
     X, strata, places, fdr, top_k=None, min_mi=0, sign=None, query=None, rank_by="mi", distances=(0, np.inf)

@@ -61,7 +61,7 @@ def test_an_exclusion_is_tested_against_what_depth_alone_brings_about():
     depth = X.sum(axis=1)
     spreads = [X[depth == k].var(axis=0, ddof=int((depth == k).sum() > 1)).sum() for k in np.unique(depth)]
     least_odds = [max(1 - 1 / max(spread, 1), 1e-6) for spread in spreads]
-    edges = mio.network(X, condition_on="depth", condition_bins=20).edges
+    edges = mio.network(X, condition_on="depth", condition_bins=20).edges.query("phi < 0")
     expected = [pair_log_pvalue(*X[:, [int(e.source), int(e.target)]].T, depth, least_odds) for e in edges.itertuples()]
     assert np.log(edges["pvalue"]).tolist() == pytest.approx(expected, abs=1e-8)
 

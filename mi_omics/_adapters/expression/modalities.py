@@ -114,7 +114,7 @@ def from_modalities(
     in_both = set(var.index[var.index.duplicated()])
     var.index = [f"{side}:{name}" if name in in_both else name for name, side in var["modality"].items()]
     left_out = {"cells that a modality lacks": int((~shared).sum())}
-    meaning = Meaning(are_amounts=True, across="modality" if len(names) == 2 else None)
+    meaning = Meaning(are_amounts=True, across="modality" if len(names) == 2 else None, kind="cells")
     matrix = from_bits(Bits.concatenate(pieces), obs=obs, var=var, left_out=left_out, reader=reader, meaning=meaning)
     return matrix, cells
 

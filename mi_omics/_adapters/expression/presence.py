@@ -82,7 +82,7 @@ def from_anndata(adata: AnnData, presence: Presence, cells: Array | None = None)
         warn(f"{scaled} Using .raw instead; set `use_raw=True` to say so yourself.")
     recorded = PER_GENE if isinstance(threshold, np.ndarray) else 0 if threshold is None else threshold
     reader = {"layer": presence.layer, "use_raw": use_raw, "threshold": recorded, "n_bins": presence.n_bins}
-    matrix = from_bits(bits, obs=obs, var=var, reader=reader, meaning=Meaning(are_amounts=True))
+    matrix = from_bits(bits, obs=obs, var=var, reader=reader, meaning=Meaning(are_amounts=True, kind="cells"))
     return matrix if cells is None else take(matrix, samples=np.flatnonzero(cells))
 
 

@@ -26,6 +26,8 @@ class Tool(NamedTuple):
     """A cell holds the names of the genes that are present, and nothing where there is none."""
     labels: str = ""
     """The annotation that tells several tables in one file apart."""
+    kind: str | None = None
+    """What the features are, as in ``Meaning``."""
 
 
 _FEATURE = (
@@ -41,12 +43,20 @@ _PIRATE = (
     r"|(average|min|max)(dose|length\(bp\))|genomescontaining\w+|genenames|cluster(order)?"
 )
 TOOLS = (
-    Tool("Roary, Panaroo, Scoary or PPanGGOLiN", "gene", _ROARY, least=2, lists_genes=True),
-    Tool("PIRATE", "(gene|cluster)family", _PIRATE, least=2, lists_genes=True),
-    Tool("OrthoFinder", "orthogroup|hog", "og|genetreeparentclade", lists_genes=True),
-    Tool("QIIME or BIOM", "otuid|featureid", "confidence"),
-    Tool("mothur", "group", "label|num(otus|asvs|phylos?)", least=2, features_in_rows=False, labels="label"),
-    Tool("mothur", "representativesequence", "total", least=1),
+    Tool("Roary, Panaroo, Scoary or PPanGGOLiN", "gene", _ROARY, least=2, lists_genes=True, kind="pangenome"),
+    Tool("PIRATE", "(gene|cluster)family", _PIRATE, least=2, lists_genes=True, kind="pangenome"),
+    Tool("OrthoFinder", "orthogroup|hog", "og|genetreeparentclade", lists_genes=True, kind="pangenome"),
+    Tool("QIIME or BIOM", "otuid|featureid", "confidence", kind="microbiome"),
+    Tool(
+        "mothur",
+        "group",
+        "label|num(otus|asvs|phylos?)",
+        least=2,
+        features_in_rows=False,
+        labels="label",
+        kind="microbiome",
+    ),
+    Tool("mothur", "representativesequence", "total", least=1, kind="microbiome"),
     Tool("", _FEATURE, _ROARY),
 )
 _NO_TOOL = Tool("", "")

@@ -13,12 +13,12 @@ from ..._io.delimited import Sheet, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
 from ..._matrix.encoders import ZeroOrOne
-from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
+from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
 from ..._matrix.packing import pack
 from ..._utils.docstrings import documented
 from ..._utils.messages import listing, note, warn
 from ..._utils.names import composed, warn_of_twins
-from ..sheets import name_list
+from ..sheets import name_list, with_patients
 from .panels import read_panels, without_unassayed
 
 NONSYNONYMOUS = (
@@ -190,4 +190,6 @@ def _matrix(
         bits = without_unassayed(bits, obs.index, var.index, assayed)
         left_out["mutated genes outside their tumour's panel"] = len(mutated) - bits.state_counts()[1].sum()
     reader = {"classes": classes, "panels": None if assayed is None else True}
-    return from_bits(bits, obs=obs, var=var, left_out=left_out, reader=reader)
+    return from_bits(
+        bits, obs=with_patients(obs), var=var, left_out=left_out, reader=reader, meaning=Meaning(kind="tumours")
+    )

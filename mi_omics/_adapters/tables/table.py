@@ -6,16 +6,17 @@ from typing import get_args
 import numpy as np
 
 from ..._io.outputs import PathLike
-from ..._io.sources import Source, opened
+from ..._io.sources import Source, extension, opened
 from ..._matrix.bits import MISSING, Bits, require_room
 from ..._matrix.encoders import Thresholds
-from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
+from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
 from ..._options import gathered
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
 from ..._utils.messages import listing, note
 from ..._utils.names import make_unique, warn_of_twins
 from ..._utils.types import Unknown
+from ..sheets import with_patients
 from .batches import open_table
 from .biom import biom_grid
 from .grids import Grid, long_grid, wide_grid
@@ -75,12 +76,14 @@ def read_table(
             if choices != Choices(transpose=transpose) or label or sheet:
                 raise ValueError(f"{source} is a BIOM file, whose layout is fixed. Leave out the options for columns.")
             in_rows, form, sides = transpose is not False, "a BIOM table", ("rows", "columns")
+            kind: str | None = "microbiome"
         else:
             table = open_table(source, delimiter=delimiter, charset=charset, sheet=sheet)
             layout = find_layout(table, choices)
             if label is not None and layout.labels is None:
                 raise ValueError(f"{source} is not a shared file of mothur, so leave out `label`.")
             in_rows = layout.features_in_rows
+            kind = layout.tool.kind or ("pangenome" if extension(source.name) == ".rtab" else None)
             if layout.partners is None:
                 label = None if label is None else str(label)
                 grid = wide_grid(table, layout, label, names_are_certain=bool(row_names or name_column))
@@ -94,7 +97,9 @@ def read_table(
         warn_of_twins(side.index, role)
     bits = _packed(grid, in_rows, missing)
     reader = {"transpose": in_rows, "missing": missing, "label": label, "sheet": sheet}
-    return from_bits(bits, obs=obs, var=var, left_out=grid.left_out, reader=reader)
+    return from_bits(
+        bits, obs=with_patients(obs), var=var, left_out=grid.left_out, reader=reader, meaning=Meaning(kind=kind)
+    )
 
 
 def report_layout(

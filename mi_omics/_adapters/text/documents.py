@@ -15,7 +15,7 @@ import regex
 from ..._io.outputs import PathLike
 from ..._io.sources import path_list
 from ..._matrix.encoders import Thresholds
-from ..._matrix.matrix import BinaryMatrix, from_bits, keeps_remarks
+from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
 from ..._matrix.packing import pack
 from ..._options import gathered
 from ..._utils.arrays import Array
@@ -230,4 +230,11 @@ def _from_counts(
     kept, left_out = limits.kept(np.bincount(present.indices, minlength=len(terms)), present.shape[0])
     bits = pack(present if len(kept) == len(terms) else present[:, kept], Thresholds([0]))
     var = pd.DataFrame(index=[terms[k] for k in kept.tolist()])
-    return from_bits(bits, obs=obs, var=var, left_out=left_out, reader={**(recorded or {}), **vars(limits)})
+    return from_bits(
+        bits,
+        obs=obs,
+        var=var,
+        left_out=left_out,
+        reader={**(recorded or {}), **vars(limits)},
+        meaning=Meaning(kind="text"),
+    )

@@ -28,6 +28,7 @@ class Roster(NamedTuple):
     name: str
     samples: list[str]
     chromosomes: list[str]
+    families: list[str] | None = None
 
 
 class Cohort:
@@ -45,6 +46,9 @@ class Cohort:
         self.left_out["samples not asked for"] = len(everyone) - len(self.samples)
         self._places = {name: k for k, name in enumerate(self.samples)}
         self._is_union = any(self._places.keys() - roster.samples for roster in rosters)
+        self._families = {
+            name: family for one in rosters for name, family in zip(one.samples, one.families or (), strict=False)
+        }
         self._unmet = set(self.regions)
         self._pieces: list[Piece] = []
         self._parts: list[Part] = []
@@ -119,7 +123,12 @@ class Cohort:
                 {"sample": self.samples * ploidy, "haplotype": np.repeat(np.arange(ploidy) + 1, len(obs))}
             )
             obs.index = pd.Index([f"{name}_{copy}" for name, copy in obs.itertuples(index=False)])
-        reader, meaning = self._recorded() | more_options, Meaning(are_amounts=self.options.encoding == "dosage")
+        if 1 < len(set(self._families.values())) < len(self._families):  # or else the column says nothing
+            obs["family"] = pd.Categorical([self._families.get(name) for name in obs.get("sample", obs.index)])
+        reader, meaning = (
+            self._recorded() | more_options,
+            Meaning(are_amounts=self.options.encoding == "dosage", kind="linkage"),
+        )
         matrix = from_bits(bits, obs=obs, var=var, left_out=self.left_out, reader=reader, meaning=meaning)
         return self._existing_haplotypes(matrix) if self.options.encoding == "haplotype" else matrix
 

@@ -20,20 +20,21 @@ _COMMON_SHARE = 0.05
 _COMMON_SAMPLES = 5
 
 
-def is_structured(bits: Bits, state_counts: Array, places: Array | None = None) -> bool:
-    """``state_counts`` are those of ``bits``, and ``places`` the features' ``genome.places``, if they have any."""
-    return exclusive_share(bits, state_counts, places) > _STRONG_SHARE
+def is_structured(
+    bits: Bits, state_counts: Array, places: Array | None = None, bounds: Array | None = None, odds: Array | None = None
+) -> bool:
+    """Whether over 1% of some distant pairs of common features exclude each other. With few such pairs, it cannot tell.
 
-
-def exclusive_share(bits: Bits, state_counts: Array, places: Array | None = None) -> float:
-    """Among some distant pairs of common features, the share that exclude each other. 0 if there are few such pairs."""
+    ``state_counts`` are those of ``bits``, and ``places`` the features' ``genome.places``, if they have any. With the
+    ``bounds`` of strata, it is the structure within those, beyond the ``odds`` ratios that they bring about.
+    """
     absent, present = state_counts[0], state_counts[1:].sum(axis=0)
     features = evenly(np.flatnonzero(is_common(np.minimum(absent, present), bits.n_samples)), _FEATURES)
     left, right = np.array_split(features, 2)  # the halves of the input, so few pairs are neighbours
     gaps = np.full((len(left), len(right)), np.inf) if places is None else np.abs(places[left, None] - places[right])
     distant = gaps >= _DISTANT_BASES
     if distant.sum() < _FEWEST_PAIRS:
-        return 0.0
+        return False
 
     everyone = Bits.from_codes(np.ones((1, bits.n_samples), np.int8)).states[0]
     words = evenly(np.flatnonzero(everyone[0]), _WORDS)
@@ -47,11 +48,37 @@ def exclusive_share(bits: Bits, state_counts: Array, places: Array | None = None
         return np.bitwise_or.reduce(planes[: bits.n_states - 1]), seen
 
     (x, x_seen), (y, y_seen) = present_and_seen(left), present_and_seen(right)
-    both, a, b, n = _shared(x, y), _shared(x, y_seen), _shared(x_seen, y), _shared(x_seen, y_seen)
-    excess = n * (both + 0.5) - a * b  # with Yates's correction
-    null_r2 = 1 / (n - 1).clip(1) + _LINKAGE_BASES / gaps.clip(1)
-    deviation = np.sqrt(a * (n - a) * b * (n - b) * null_r2)
-    return float((excess < _EXCLUSIVE_Z * deviation)[distant].mean())
+    if bounds is None:
+        both, a, b, n = _shared(x, y), _shared(x, y_seen), _shared(x_seen, y), _shared(x_seen, y_seen)
+        excess, variance = both - a * b / n.clip(1), a * (n - a) * b * (n - b) / (n.clip(1) ** 2 * (n - 1).clip(1))
+    else:
+        samples = (64 * words[:, None] + np.arange(64)).ravel()
+        strata = np.searchsorted(bounds, samples, side="right").clip(max=len(bounds) - 1) - 1
+        lowering = np.zeros(len(strata)) if odds is None else 1 - odds[strata]
+        excess, variance = _within_strata(_residuals(x, x_seen, strata), _residuals(y, y_seen, strata), lowering)
+        n = _shared(x_seen, y_seen)
+    deviation = np.sqrt(variance * (1 + (n - 1) * _LINKAGE_BASES / gaps.clip(1)))
+    are_exclusive = excess + 0.5 < _EXCLUSIVE_Z * deviation  # with Yates's correction
+    return bool(are_exclusive[distant].mean() > _STRONG_SHARE)
+
+
+def _residuals(present: Array, seen: Array, strata: Array) -> tuple[Array, Array, Array]:
+    """As ``[feature, sample]``: the departure from its stratum's mean, its variance, and the stratum's size."""
+    values, known = (
+        np.unpackbits(words.view(np.uint8), axis=1, bitorder="little").astype(np.float32)
+        for words in map(np.ascontiguousarray, (present, seen))
+    )
+    _, firsts, run = np.unique(strata, return_index=True, return_inverse=True)
+    sizes = np.add.reduceat(known, firsts, axis=1).clip(1)
+    means = (np.add.reduceat(values, firsts, axis=1) / sizes)[:, run]
+    return (values - means) * known, means * (1 - means) * known, sizes[:, run]
+
+
+def _within_strata(x: tuple[Array, ...], y: tuple[Array, ...], lowering: Array) -> tuple[Array, Array]:
+    """Each pair's excess over what its strata bring about, and the variance of that. ``einsum`` uses no BLAS."""
+    x_variance = x[1] * x[2] / (x[2] - 1).clip(1)
+    excess = np.einsum("is,js->ij", x[0], y[0]) + np.einsum("is,js->ij", x_variance * lowering.astype(np.float32), y[1])
+    return excess, np.einsum("is,js->ij", x_variance, y[1])
 
 
 def is_common(rarity: Array, n_samples: int) -> Array:

@@ -13,6 +13,7 @@ from ..._utils import resources
 from ..._utils.arrays import Array, read_only
 from ..margins import Counted, Margins
 from ..measures import pair_measures, pair_scores
+from ..strata import Relaxation
 from . import estimates, exact, fisher
 from .base import PairTest, Screened, Tables, count_tables
 
@@ -25,15 +26,22 @@ class Association(PairTest):
     """Fisher's exact test, or over strata the exact conditional test of the summed count. Both are two-sided.
 
     ``least_odds`` has, for each stratum, the odds ratio that conditioning itself may bring about. An exclusion must go
-    below it. ``is_ordered`` says that the states are amounts, and not categories.
+    below it, and by a ``relaxed`` test a co-occurrence need only go above a ratio nearer to it. ``is_ordered``
+    says that the states are amounts, and not categories.
     """
 
-    def __init__(self, margins: Margins, least_odds: Array | None = None, is_ordered: bool = True) -> None:
-        self.margins, self._is_ordered = margins, is_ordered
+    def __init__(
+        self,
+        margins: Margins,
+        least_odds: Array | None = None,
+        is_ordered: bool = True,
+        relaxed: Relaxation | None = None,
+    ) -> None:
+        self.margins, self._is_ordered, self._relaxed = margins, is_ordered, relaxed
         self.varies = margins.rarity > 0
         self._sizes = np.diff(margins.bounds)
         self._is_fishers = len(self._sizes) == 1 and least_odds is None
-        self._odds = read_only(np.empty((2, 0)) if least_odds is None else np.array([least_odds, np.log(least_odds)]))
+        self._odds = exact.as_odds(least_odds)
         self._logs = fisher.log_factorial_table(int(self._sizes.max()))
         self._log_n_cuts = np.log(self._n_cuts(np.count_nonzero(margins.state_counts, axis=0)))
         n_tables = len(self._sizes) * int(self._n_cuts(margins.bits.n_states)) ** 2
@@ -57,26 +65,37 @@ class Association(PairTest):
         return cuts if self._is_ordered else [*cuts, *states[:-1]]
 
     def screened(self) -> list[Screened]:
-        return [Screened(self.margins, self.cuts, 1.0)]
+        """The screen's bound is for an odds ratio of 1, so a relaxed test, which is of few features, skips it."""
+        return [Screened(self.margins, self.cuts, float(self._relaxed is None))]
 
     def can_pass(self, log_limit: float) -> Array:
         """No p-value is below one over the number of a feature's arrangements."""
         logs, sizes, able = self._logs, self._sizes, self.varies.copy()
-        rare = np.flatnonzero(able & (self.margins.rarity < 8))  # for the others it is not worth asking
+        rare = np.flatnonzero(
+            able & (self.margins.rarity < 8 * (self._relaxed is None))
+        )  # for the others it is not worth asking
         counts = self.margins.ones_by_feature[:, rare].astype(np.int64)
         log_arrangements = (logs[sizes] - logs[sizes - counts.sum(axis=0)] - logs[counts].sum(axis=0)).sum(axis=1)
         able[rare] = log_arrangements >= -log_limit - 1e-6
         return able
 
     def log_pvalues(self, source: Array, target: Array) -> Array:
-        least = np.zeros(len(source))
+        least, relaxed = np.zeros(len(source)), self._relaxed
         for a, b in product(self.cuts, self.cuts):
-            np.minimum(least, self._exact(count_tables(self.margins, a, source, b, target)), out=least)
+            tables = count_tables(self.margins, a, source, b, target)
+            log_pvalues = self._exact(tables)
+            if relaxed is not None:
+                pairs = np.flatnonzero(relaxed.features[source] & relaxed.features[target])
+                log_pvalues[pairs] = self._exact(tables.at(pairs), relaxed.odds)
+            np.minimum(least, log_pvalues, out=least)
         return self._corrected(least, source, target)
 
     def estimates(
         self, source: Array, target: Array, log_limit: float, both: Array | None = None
     ) -> tuple[Array, Array]:
+        if self._relaxed is not None:
+            log_pvalues = self.log_pvalues(source, target) * (self.scores(source, target) > 0)
+            return log_pvalues, np.zeros(len(source), np.float32)
         margins, is_binary = self.margins, len(self.cuts) == 1
         by_cuts = [
             self._estimated(count_tables(margins, a, source, b, target, both), margins.sign * is_binary)
@@ -103,10 +122,10 @@ class Association(PairTest):
     def measures(self, source: Array, target: Array) -> dict[str, Array]:
         return pair_measures(self.margins, source, target)
 
-    def _exact(self, tables: Tables) -> Array:
+    def _exact(self, tables: Tables, excess_odds: Array | None = None) -> Array:
         if self._is_fishers:
             return fisher.log_pvalues(tables, self._logs)
-        return exact.of_association(tables, self._sizes, self._odds, self._logs)
+        return exact.of_association(tables, self._sizes, (self._odds, exact.as_odds(excess_odds)), self._logs)
 
     def _estimated(self, tables: Tables, sign: int) -> tuple[Array, Array]:
         if self._is_fishers:

@@ -20,15 +20,21 @@ _LINKED = 0.01  # the p-value, in one group alone, that counts as a link there
 
 
 class Difference(PairTest):
-    """The test of whether a pair differs between the first ``n_reference`` strata and the others."""
+    """The test of whether a pair differs between the first ``n_reference`` strata and the others.
+
+    With ``least_odds``, conditioning lowers the odds ratios, and not equally in both groups. The lower group is then
+    taken to have lost all of that, and the higher one half of it on the log scale. The gap must be significant still.
+    """
 
     most_exact = 1_000_000  # it has no estimates, so counting them would save nothing but memory
 
-    def __init__(self, margins: Margins, n_reference: int) -> None:
+    def __init__(self, margins: Margins, n_reference: int, least_odds: Array | None = None) -> None:
         self.margins, self.groups = margins, []
-        for bounds in (margins.bounds[: n_reference + 1], margins.bounds[n_reference:]):
+        self._least_odds = None if least_odds is None else np.split(least_odds, [n_reference])
+        for side, bounds in enumerate((margins.bounds[: n_reference + 1], margins.bounds[n_reference:])):
             bits = margins.bits.take_samples(np.arange(bounds[0], bounds[-1]))
-            self.groups.append(Association(Margins(bits, bounds - bounds[0])))
+            own_odds = None if self._least_odds is None else self._least_odds[side]
+            self.groups.append(Association(Margins(bits, bounds - bounds[0]), own_odds))
         self.varies = self.groups[0].varies & self.groups[1].varies
         self.pairs_at_once = min(group.pairs_at_once for group in self.groups)
         self._sizes = [np.diff(group.margins.bounds) for group in self.groups]
@@ -45,9 +51,22 @@ class Difference(PairTest):
         return [Screened(group.margins, group.cuts, 0.55) for group in self.groups]
 
     def log_pvalues(self, source: Array, target: Array) -> Array:
-        return exact.of_difference(
-            [_tabulated(group, source, target)[0] for group in self.groups], self._sizes, self._logs
-        )
+        return self._exact([_tabulated(group, source, target)[0] for group in self.groups], 0.0)
+
+    def _exact(self, tables: list[Tables], log_limit: float) -> Array:
+        """The allowance only raises p, so pairs that are above the limit without it get p = 1."""
+        log_pvalues = exact.of_difference(tables, self._sizes, self._logs)
+        if self._least_odds is None:
+            return log_pvalues
+        low = np.flatnonzero(log_pvalues <= log_limit)
+        tables, (first, second) = [own.at(low) for own in tables], self._least_odds
+        by_way = [
+            exact.of_difference(tables, self._sizes, self._logs, [*map(exact.as_odds, odds)], way)
+            for way, odds in ((-1, (first, np.sqrt(second))), (1, (np.sqrt(first), second)))
+        ]
+        allowed = np.zeros(len(log_pvalues))
+        allowed[low] = np.minimum(*by_way)
+        return np.maximum(log_pvalues, allowed)
 
     def estimates(
         self, source: Array, target: Array, log_limit: float, both: Array | None = None
@@ -60,7 +79,7 @@ class Difference(PairTest):
         # The lightest tail that such a count has is exp(-z**2), where a normal one has exp(-z**2 / 2).
         near = np.flatnonzero(-squared - 1 <= log_limit)
         near = near[pair_scores(self.margins, source[near], target[near]) > 0]
-        log_pvalues[near] = exact.of_difference([first[0].at(near), second[0].at(near)], self._sizes, self._logs)
+        log_pvalues[near] = self._exact([first[0].at(near), second[0].at(near)], log_limit)
         return log_pvalues, np.zeros(len(source), np.float32)
 
     def scores(self, source: Array, target: Array) -> Array:

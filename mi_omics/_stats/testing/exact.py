@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import kernel, routine, step
-from ..._utils.arrays import Array
+from ..._utils.arrays import Array, read_only
 from . import distribution
 from .base import Tables
 from .distribution import FINE, QUICK, Buffers, Count, Precision, Tilted, Window
@@ -21,27 +21,36 @@ from .fisher import tie_margin
 _MANY_SAMPLES = 10_000  # from which the tests would take most of a run at full precision
 
 
-def of_association(tables: Tables, sizes: Array, least_odds: Array, log_factorials: Array) -> Array:
-    """Each pair's log p, in strata of these sizes.
+def as_odds(ratios: Array | None) -> Array:
+    """An odds ratio for each stratum, as ``set_odds`` takes them. None stands for 1 in all, and has no strata."""
+    return read_only(np.empty((2, 0)) if ratios is None else np.array([ratios, np.log(ratios)]))
 
-    ``least_odds`` is as in ``set_odds``, and a deficit is tested against those. It may have no strata.
-    """
+
+def of_association(tables: Tables, sizes: Array, odds: tuple[Array, Array], log_factorials: Array) -> Array:
+    """Each pair's log p, in strata of these sizes. A deficit is tested against the first odds, an excess the second."""
 
     def test(pairs: Array, precision: Precision) -> Array:
         out = np.empty(len(pairs))
-        _test_associations(tables.at(pairs), least_odds, log_factorials, Buffers.for_strata(sizes, precision), out)
+        _test_associations(tables.at(pairs), *odds, log_factorials, Buffers.for_strata(sizes, precision), out)
         return out
 
     return _precise_enough(test, len(tables.both), sizes.sum())
 
 
-def of_difference(tables: Sequence[Tables], sizes: Sequence[Array], log_factorials: Array) -> Array:
-    """Each pair's log p for the same odds ratio in two groups, from the tables and the strata's sizes of each."""
+def of_difference(
+    tables: Sequence[Tables], sizes: Sequence[Array], log_factorials: Array, odds: Sequence[Array] = (), way: int = 0
+) -> Array:
+    """Each pair's log p for the same odds ratio in two groups, from the tables and the strata's sizes of each.
+
+    Under the null, each group's ratio may be multiplied by its ``odds``. With a ``way`` of 1 or -1, p is 1 unless the
+    first group's count is too high or too low.
+    """
+    odds = odds or (as_odds(None), as_odds(None))
 
     def test(pairs: Array, precision: Precision) -> Array:
         out = np.empty(len(pairs))
         buffers = (Buffers.for_strata(own, precision) for own in sizes)
-        _test_differences(*(own.at(pairs) for own in tables), log_factorials, *buffers, out)
+        _test_differences(*(own.at(pairs) for own in tables), *odds, way, log_factorials, *buffers, out)
         return out
 
     return _precise_enough(test, len(tables[0].both), sizes[0].sum() + sizes[1].sum())
@@ -64,7 +73,9 @@ class _Group(NamedTuple):
 
 
 @kernel
-def _test_associations(tables: Tables, least_odds: Array, log_factorials: Array, buffers: Buffers, out: Array) -> None:
+def _test_associations(
+    tables: Tables, deficit_odds: Array, excess_odds: Array, log_factorials: Array, buffers: Buffers, out: Array
+) -> None:
     """Write each pair's log p."""
     for pair in range(len(out)):
         out[pair] = 0.0
@@ -72,10 +83,12 @@ def _test_associations(tables: Tables, least_odds: Array, log_factorials: Array,
         if not count.highest:
             continue
         null = distribution.independent(count, buffers)
-        if count.observed < null.mean * (1 - 1e-13) and least_odds.shape[1]:
-            distribution.set_odds(count, least_odds, buffers)
+        is_deficit = count.observed < null.mean * (1 - 1e-13)
+        odds = deficit_odds if is_deficit else excess_odds
+        if odds.shape[1]:
+            distribution.set_odds(count, odds, buffers)
             null = distribution.weigh(count, 0.0, log_factorials, buffers)
-            if count.observed >= null.mean:
+            if is_deficit and count.observed >= null.mean:
                 continue
         way, guess = (1 if count.observed >= null.mean else -1), _as_improbable(count, null.mean)
         log_tails = _log_tails(_Group(count, null, buffers), None, 0, count.highest, way, guess, log_factorials)
@@ -84,7 +97,15 @@ def _test_associations(tables: Tables, least_odds: Array, log_factorials: Array,
 
 @kernel
 def _test_differences(
-    tables: Tables, other_tables: Tables, log_factorials: Array, buffers: Buffers, other_buffers: Buffers, out: Array
+    tables: Tables,
+    other_tables: Tables,
+    odds: Array,
+    other_odds: Array,
+    only_way: int,
+    log_factorials: Array,
+    buffers: Buffers,
+    other_buffers: Buffers,
+    out: Array,
 ) -> None:
     """Write each pair's log p."""
     for pair in range(len(out)):
@@ -95,6 +116,9 @@ def _test_differences(
         lowest, highest = max(both - other_count.highest, 0), min(both, count.highest)
         if lowest == highest:
             continue
+        if odds.shape[1]:
+            distribution.set_odds(count, odds, buffers)
+            distribution.set_odds(other_count, other_odds, other_buffers)
         group, other = _at_common_odds(count, buffers, other_count, other_buffers, log_factorials)
         own_window = distribution.invert(count, group.null, buffers)
         other_window = distribution.invert(other_count, other.null, other_buffers)
@@ -104,7 +128,7 @@ def _test_differences(
             mass += buffers.window[k]
             mode = k if buffers.window[k] > buffers.window[mode] else mode
         mode += window.first
-        if count.observed == mode:
+        if count.observed == mode or only_way * (count.observed - mode) < 0:
             continue
         way, guess = (1 if count.observed > mode else -1), 2.0 * mode - count.observed
         log_tails = _log_tails(group, other, lowest, highest, way, guess, log_factorials)

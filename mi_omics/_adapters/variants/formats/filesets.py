@@ -54,8 +54,8 @@ class FileSet:
         self._sites = self._read_variants(_Columns(variants, options.charset))
         self._rows = np.flatnonzero(self._sites["pos"].to_numpy() >= 0)  # PLINK's way to exclude a variant
         self.n_excluded = len(self._sites) - len(self._rows)
-        chromosomes = self._sites["chrom"].unique().to_pylist()
-        self.roster = Roster(str(self._genotypes), _sample_names(_Columns(people, options.charset)), chromosomes)
+        chromosomes, table = self._sites["chrom"].unique().to_pylist(), _Columns(people, options.charset)
+        self.roster = Roster(str(self._genotypes), _sample_names(table), chromosomes, _families(table))
 
     def _read_variants(self, table: "_Columns") -> pa.Table:
         table.name_columns(["CHROM", "ID", *["CM"] * (int(table.widths.max() > 5)), "POS", "ALT", "REF"])
@@ -162,6 +162,14 @@ def _sample_names(table: "_Columns") -> list[str]:
     if len(set(names)) < len(names) and "FID" in table.names:
         names = [f"{family}_{name}" for family, name in zip(table["FID"].to_pylist(), names, strict=True)]
     return make_unique(names)
+
+
+def _families(table: "_Columns") -> list[str] | None:
+    """PLINK writes 0 where there is no family, so each such sample is one of its own."""
+    if "FID" not in table.names:
+        return None
+    pairs = zip(table["FID"].to_pylist(), _sample_names(table), strict=True)
+    return [f"0_{name}" if family == "0" else family for family, name in pairs]
 
 
 class _Columns:
