@@ -8,6 +8,8 @@ from . import _pipeline
 from ._distributed.workers import pack_where_it_lies
 from ._matrix.matrix import BinaryMatrix, from_values
 from ._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options, gathered
+from ._pipeline.cautions import check_reading
+from ._presets import takes_preset
 from ._scan.small import small_matrix
 from ._utils import resources
 from ._utils.docstrings import documented
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     from ._io.outputs import PathLike
     from ._network.network import Network
     from ._utils.arrays import Array
-    from ._utils.types import BackendName, Features, Labels, Pruning, RankBy, Sign, Sparse, Values
+    from ._utils.types import BackendName, Features, Labels, Preset, Pruning, RankBy, Sign, Sparse, Values
 
 
 @documented
@@ -73,10 +75,14 @@ def mutual_info(
         return _pipeline.mutual_info(_packed(X, categorical), options, engine)[0]
 
 
+@takes_preset
 @documented
 def network(
     X: Values | BinaryMatrix,
     *,
+    preset: Preset | None = None,
+    min_count: int | None = None,
+    min_freq: float | None = None,
     categorical: bool = False,
     top_k: int | None = DEFAULT_TOP_K,
     min_mi: float | None = None,
@@ -109,6 +115,7 @@ def network(
     Parameters
     ----------
     {matrix}
+    {preset}
     {selection}
     {refinement}
     {engine}
@@ -124,14 +131,18 @@ def network(
     options = gathered(Options, locals())
     engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
-        return _pipeline.network(_packed(X, categorical), options, engine)
+        return _pipeline.network(check_reading(_packed(X, categorical), preset), options, engine)
 
 
+@takes_preset
 @documented
 def compare(
     X: Values | BinaryMatrix,
     groups: Labels,
     *,
+    preset: Preset | None = None,
+    min_count: int | None = None,
+    min_freq: float | None = None,
     group: object = None,
     reference: object = None,
     condition_on: Labels | None = None,
@@ -163,6 +174,7 @@ def compare(
         A column of ``obs``, or a label for each sample. Samples without one are left out.
     group
         The group of interest. Of two, by default the later in the order of their categories, or when sorted.
+    {preset}
     {comparison}
     {engine}
 
@@ -183,7 +195,7 @@ def compare(
     options = gathered(Options, locals(), fdr=1.0 if fdr is None else fdr)
     engine = gathered(Engine, locals())
     with resources.limited(n_jobs, max_memory, client):
-        matrix = _packed(X, categorical=False)
+        matrix = check_reading(_packed(X, categorical=False), preset)
         return _pipeline.network(matrix, options, engine, groups=read_groups(groups, matrix.obs, group, reference))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from ._utils.checks import check_choice, check_number, check_whole
-from ._utils.types import BackendName, Parameters, Pruning, RankBy, Sign, plain_values
+from ._utils.types import BackendName, Parameters, Preset, Pruning, RankBy, Sign, plain_values
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,7 +31,12 @@ REFINING = ("fdr", "prune", "prune_tolerance", "clr")
 class Options:
     """All that decides a result, besides the matrix. The names are those of the public arguments and flags."""
 
+    preset: Preset | None = None
+    """Only for the record: its options are among the others by now."""
+
     # What is done to the matrix before its pairs are counted.
+    min_count: int | None = None
+    min_freq: float | None = None
     condition_on: Labels | None = None
     condition_bins: int | None = None
     tree: PathLike | Tree | None = None

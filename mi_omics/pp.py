@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ._adapters.expression.presence import Presence, from_anndata
 from ._matrix.matrix import sparse_values
+from ._options import gathered
 from ._results.slots import writable
 from ._utils.docstrings import documented
 
@@ -24,6 +25,7 @@ def binarize(
     layer: str | None = None,
     use_raw: bool | None = None,
     threshold: Threshold | None = None,
+    normalize: bool = False,
     key_added: str = "binary",
     copy: bool = False,
 ) -> AnnData | None:
@@ -43,7 +45,7 @@ def binarize(
     -------
     ``None``, or the copy. Sets ``adata.layers[key_added]``, a float32 CSR matrix of 0, 1 and NaN (missing).
     """
-    present = sparse_values(from_anndata(adata, Presence(layer=layer, use_raw=use_raw, threshold=threshold)))
+    present = sparse_values(from_anndata(adata, gathered(Presence, locals())))
     adata = writable(adata, copy)
     adata.layers[key_added] = present
     return adata if copy else None

@@ -187,7 +187,7 @@ def tissue(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
     return sp.vstack(list(blocks), "csr"), kinds, donor
 
 
-def tissue_in_blocks(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
+def tissue_in_blocks(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2, as_counts=False):
     """As `tissue`, but the matrix comes as an iterator over blocks of cells, so it need not fit the memory."""
     rng = np.random.default_rng(seed)
     counts = sp.csr_matrix(counts)[:, np.asarray((counts > 0).sum(0)).ravel() >= 3]
@@ -203,7 +203,10 @@ def tissue_in_blocks(counts, labels, seed, n=30_000, n_donors=20, donor_sd=0.2):
         for s in range(0, n, 2000):
             at = source[s : s + 2000]
             rate = share[labels[at]] * shift[donor[s : s + 2000]] * depth[at, None].astype(np.float32)
-            yield sp.csr_matrix(rng.random(rate.shape, np.float32) < -np.expm1(-rate))
+            if as_counts:
+                yield sp.csr_matrix(rng.poisson(rate), dtype=np.float32)
+            else:
+                yield sp.csr_matrix(rng.random(rate.shape, np.float32) < -np.expm1(-rate))
 
     return blocks(), kinds[labels[source]], donor
 
@@ -268,3 +271,23 @@ def levels(seed, n=1200, means=(0.5, 2, 10), pairs=50):
     return counts, {
         level: [(i, i + 1) for i in range(2 * pairs * k, 2 * pairs * (k + 1), 2)] for k, level in enumerate(means)
     }
+
+
+def shuffled_by_depth(counts, seed):
+    """Real counts of one cell type, with each gene shuffled among every ten cells of like depth: no link is left."""
+    counts = counts[np.argsort(counts.sum(axis=1), kind="stable")][: len(counts) // 10 * 10]
+    return np.random.default_rng(seed).permuted(counts.reshape(-1, 10, counts.shape[1]), axis=1).reshape(counts.shape)
+
+
+def microbiome(seed, n=300, m=400, pairs=20):
+    """Returns counts at uneven read depths, and planted pairs, each of which colonises the same people."""
+    rng = np.random.default_rng(seed)
+    prevalence = rng.beta(0.5, 1.5, m)
+    prevalence[: 2 * pairs] = 0.4
+    chance = rng.random((n, m))
+    chance[:, 1 : 2 * pairs : 2] = np.where(
+        rng.random((n, pairs)) < 0.6, chance[:, : 2 * pairs : 2], chance[:, 1 : 2 * pairs : 2]
+    )
+    abundance = (chance < prevalence) * rng.lognormal(rng.normal(0, 1.5, m), 1, (n, m))
+    reads = rng.lognormal(7, 0.9, (n, 1)) * abundance / abundance.sum(axis=1, keepdims=True)
+    return rng.poisson(reads), [(2 * k, 2 * k + 1) for k in range(pairs)]

@@ -17,7 +17,7 @@ LAYERS = [  # from the top
     {"_cli"},
     FACE,
     *({name} for name in "_adapters _pipeline _network _results _distributed _scan _stats _backends".split()),
-    *({name} for name in "_matrix _io _kernels _options _utils".split()),
+    *({name} for name in "_matrix _io _kernels _options _presets _utils".split()),
     {"_version"},
 ]
 FILES = {

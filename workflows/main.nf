@@ -47,10 +47,17 @@ def readRow(row, sheet) {
     }
     refuseUnstagedFiles(row, sheet)
     def meta = [id: row.id, pack_args: row.pack_args ?: '', args: row.args ?: '', pack_files: []]
+    if (row.preset) {
+        if (!(row.preset.toLowerCase() in sheetColumns().preset['enum'])) {
+            error("${sheet}: the preset of '${row.id}' must be one of ${sheetColumns().preset['enum']}.")
+        }
+        meta.pack_args += " --preset ${row.preset.toLowerCase()}"
+        meta.args += " --preset ${row.preset.toLowerCase()}"
+    }
     def staged = []
     ['metadata', 'samples', 'group_by', 'panels', 'vocabulary', 'stop_words'].each { column ->
-        if (column == 'stop_words' && row[column]?.toLowerCase() == 'english') {
-            meta.pack_args += ' --stop-words english'
+        if (column == 'stop_words' && row[column] ==~ /[A-Za-z]+/ && !sheet.resolveSibling(row[column]).exists()) {
+            meta.pack_args += " --stop-words ${row[column].toLowerCase()}"
         }
         else if (row[column]) {
             def found = [locate(row[column], sheet)].flatten().sort()

@@ -17,7 +17,7 @@ from . import options
 from .destinations import Destinations
 from .inputs import KINDS
 from .reporting import reporting
-from .request import Flags, Input, Task, options_of, refuse_combinations
+from .request import Flags, Input, Task, options_of, refuse_combinations, with_preset
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 _DISTANCES, _TREES = ("min_distance", "max_distance"), ("tree", "save_tree")
@@ -66,7 +66,7 @@ def _example(command: str) -> str:
     "mi-omics",
     cls=_InOrder,
     context_settings=_SETTINGS,
-    epilog=_example("mi-omics expression cells.h5ad --condition-on depth --fdr 0.05 -o report.html"),
+    epilog=_example("mi-omics expression cells.h5ad --preset cells -o report.html"),
 )
 @click.version_option(__version__, prog_name="mi-omics", message="%(prog)s %(version)s")
 def cli() -> None:
@@ -76,7 +76,7 @@ def cli() -> None:
 @click.group(
     cls=_Pack,
     subcommand_metavar="[KIND] INPUT... -o FILE.mipack",
-    epilog=_example("mi-omics pack cohort.vcf.gz --min-count 5 -o cohort.mipack"),
+    epilog=_example("mi-omics pack cohort.vcf.gz --preset linkage -o cohort.mipack"),
 )
 def pack() -> None:
     """Parse an input once, into a packed file.
@@ -98,6 +98,7 @@ def _analyse(kind: str, **flags: Any) -> None:
     with _running(flags):
         from . import actions
 
+        flags = dict(with_preset(flags))
         refuse_combinations(flags)
         task, engine, destinations = gathered(Task, flags), gathered(Engine, flags), gathered(Destinations, flags)
         actions.analyse(Input.of(kind, flags), task, options_of(flags), engine, destinations)
@@ -107,7 +108,7 @@ def _pack(kind: str, **flags: Any) -> None:
     with _running(flags):
         from . import actions
 
-        actions.pack(Input.of(kind, flags), flags["output"])
+        actions.pack(Input.of(kind, with_preset(flags)), flags["output"])
 
 
 def _merge(**flags: Any) -> None:

@@ -8,6 +8,7 @@ import click
 from click import Choice, Option
 
 from .._options import DEFAULT_TOP_K
+from .._presets import PRESETS
 
 FILE = click.Path(dir_okay=False)
 
@@ -61,6 +62,12 @@ def _bases(text: str) -> int:
 _BASES = converting(_bases, "a distance such as 5000, 50kb or 1Mb")
 
 SAMPLES: list[click.Parameter] = [
+    Option(
+        ["--preset"],
+        type=Choice(list(PRESETS)),
+        metavar="NAME",
+        help=f"The recommended options for {', '.join(PRESETS)}. An option that you set wins.",
+    ),
     Option(
         ["--metadata"], type=FILE, help="A table of the samples, with columns for --condition-on, --compare or --trait."
     ),
@@ -133,7 +140,9 @@ PAIRS: list[click.Parameter] = [
         help="For related isolates: link features that are gained and lost together on this Newick tree, or on one"
         " inferred from the data.",
     ),
-    Option(["--collapse"], is_flag=True, help="Make one node of features that are the same in every sample."),
+    Option(
+        ["--collapse/--no-collapse"], default=False, help="Make one node of features that are the same in every sample."
+    ),
     Option(
         ["--fdr"],
         type=float,
@@ -180,9 +189,9 @@ OUTPUT: list[click.Parameter] = [
     Option(["--plot"], type=FILE, help="Also draw a picture: .png, .pdf or .svg."),
     Option(
         ["--plot-kind"],
-        type=Choice(["network", "heatmap", "presence", "linkage"]),
+        type=Choice(["network", "heatmap", "presence", "linkage", "decay"]),
         metavar="KIND",
-        help="network, heatmap, presence (features x samples; an oncoplot), or for variants linkage.  [default: to"
+        help="network, heatmap, presence (an oncoplot), or for variants linkage or decay.  [default: to"
         " suit the result]",
     ),
 ]

@@ -13,7 +13,7 @@ import click
 import numpy as np
 
 from .._adapters.detection import detect
-from .._matrix.matrix import BinaryMatrix, bits_of, keeps_remarks, reader_options, take
+from .._matrix.matrix import BinaryMatrix, bits_of, changed, keeps_remarks, reader_options, take
 from .._options import Options
 from .._utils.arrays import Array
 from .._utils.messages import counted, listing, log, warn
@@ -53,6 +53,12 @@ def read_input(source: Input) -> BinaryMatrix:
         ):
             raise
         raise ValueError(f"{explain(error)} It looks like input for 'mi-omics {likely}'.") from None
+    if kind == "packed":
+        from .._pipeline.cautions import check_reading
+
+        check_reading(matrix, source.preset)
+    elif source.preset:
+        matrix = changed(matrix, reader={"read_with_preset": source.preset})
     if source.metadata:
         _add_metadata(matrix, source.metadata, source.charset)
     return matrix

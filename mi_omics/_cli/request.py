@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Options, gathered
+from .._presets import preset_options
 from .inputs import KINDS
 from .options import OUTPUT, PAIRS
 
@@ -27,6 +28,7 @@ _NEEDS = {
     "each_class": "trait",
     "trait_bins": "trait",
 }
+_LEFT_TO_READER = {"min_count": None, "min_freq": None}
 _OTHER_INPUTS = ("samples", "group_by", "vocabulary", "stop_words")
 
 
@@ -40,11 +42,12 @@ class Input:
     """Those of that kind of input, with its paths as ``inputs``."""
     metadata: str | None
     charset: str | None
+    preset: str | None
 
     @classmethod
     def of(cls, kind: str, flags: Flags) -> "Input":
         names = [str(parameter.name) for parameter in KINDS[kind].params]
-        return cls(kind, {name: flags[name] for name in names}, flags["metadata"], flags["charset"])
+        return cls(kind, {name: flags[name] for name in names}, flags["metadata"], flags["charset"], flags["preset"])
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -72,6 +75,12 @@ class Task:
     scheduler: str | None = None
 
 
+def with_preset(flags: Flags) -> Flags:
+    source = click.get_current_context().get_parameter_source
+    typed = {name: value for name, value in flags.items() if source(name) == ParameterSource.COMMANDLINE}
+    return {**flags, **preset_options(flags["preset"], flags, typed)}
+
+
 def options_of(flags: Flags) -> Options:
     """With the defaults of the function that the command stands for."""
     top_k, fdr = flags["top_k"], flags["fdr"]
@@ -79,7 +88,7 @@ def options_of(flags: Flags) -> Options:
         top_k = DEFAULT_TOP_K
     if fdr is None and flags["compare"]:
         fdr = DEFAULT_FDR
-    return gathered(Options, flags, top_k=top_k, fdr=fdr, query=flags["query"] or None)
+    return gathered(Options, flags, top_k=top_k, fdr=fdr, query=flags["query"] or None, **_LEFT_TO_READER)
 
 
 def refuse_combinations(flags: Flags) -> None:
@@ -87,7 +96,7 @@ def refuse_combinations(flags: Flags) -> None:
         ("every_pair", {"top_k"}, "--all keeps every pair"),
         (
             "matrix",
-            _EDGES_ONLY | _EXTRA_OUTPUTS | {"shard", "compare", "trait"},
+            _EDGES_ONLY | _EXTRA_OUTPUTS | {"shard", "compare", "trait", "preset"},
             "--matrix writes every pair and no edges",
         ),
         ("trait", _NOT_FOR_TRAITS, "--trait ranks single features, not pairs"),

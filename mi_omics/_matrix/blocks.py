@@ -46,13 +46,13 @@ def is_sparse(X: object) -> bool:
 def blocks(X: Sliceable, reserved: int = 0) -> Iterator[Block]:
     """The whole matrix if it is in memory, or else pieces that fit beside ``reserved`` bytes."""
     if isinstance(X, np.ndarray) or is_sparse(X):
-        yield Block(0, 0, _in_memory(X))
+        yield Block(0, 0, in_memory(X))
         return
     room = min(_BLOCK_BYTES, (resources.current().memory - reserved) // 2)
     pieces = pieces_of(X, room)
     with progress("Reading", len(pieces), "blocks") as advance:
         for rows, columns in pieces:
-            yield Block(rows.start, columns.start, _in_memory(X[rows, columns]))
+            yield Block(rows.start, columns.start, in_memory(X[rows, columns]))
             advance(1)
 
 
@@ -91,7 +91,7 @@ def _client_of(X: Sliceable) -> Client | None:
     return futures[0].client if futures else None
 
 
-def _in_memory(values: Sliceable) -> Array | Sparse:
+def in_memory(values: Sliceable) -> Array | Sparse:
     if hasattr(values, "compute"):
         values = values.compute(scheduler=_client_of(values) or "synchronous")
     if is_sparse(values):

@@ -37,8 +37,10 @@ class Meaning(NamedTuple):
     """The states have an order, as dosages and bins do."""
     across: str | None = None
     """A column of ``var`` with two values, such as two modalities. A pair has one feature of each."""
+    are_phrases: bool = False
+    """A feature's name is one or more words, with a space between each two."""
     kind: str | None = None
-    """What the data is, if that is known: cells, linkage (variants), pangenome, tumours, microbiome or text."""
+    """What the data is, if that is known, by the name of the preset that suits it."""
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any] | None, reader: Mapping[str, Any]) -> Meaning:
@@ -46,7 +48,8 @@ class Meaning(NamedTuple):
         if stored is not None:
             return cls(**stored)
         are_amounts = "n_bins" in reader or reader.get("encoding") == "dosage"
-        return cls(are_amounts, "modality" if len(reader.get("modality", ())) == 2 else None)
+        across = "modality" if len(reader.get("modality", ())) == 2 else None
+        return cls(are_amounts, across, reader.get("ngram_range", (1, 1))[1] > 1 and not reader["characters"])
 
 
 class BinaryMatrix:
@@ -279,7 +282,10 @@ def keeps_remarks(read: Callable[P, BinaryMatrix]) -> Callable[P, BinaryMatrix]:
     @wraps(read)
     def reader(*arguments: P.args, **options: P.kwargs) -> BinaryMatrix:
         with remarks() as said:
-            return with_remarks(read(*arguments, **options), said)
+            matrix = read(*arguments, **options)
+        if preset := options.get("preset"):
+            matrix._reader["read_with_preset"] = preset
+        return with_remarks(matrix, said)
 
     return reader
 

@@ -27,7 +27,7 @@ _MOST_BYTES = 4_000_000  # of edges and nodes; the JavaScript takes 5 MB
 _LONGEST_TEXT = 2000
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "igraph", "plotly")
 _COLUMNS = re.compile(
-    r"mi|phi|[pq]value|distance|change|n_replicates|n_agreeing|(samples_)?n[01]{2}(_.*)?|(expected|odds_ratio|phi)(_.*)?"
+    r"mi|phi|r2|[pq]value|distance|change|n_replicates|n_agreeing|(samples_)?n[01]{2}(_.*)?|(expected|odds_ratio|phi)(_.*)?"
 )
 
 

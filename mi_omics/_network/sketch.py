@@ -137,6 +137,7 @@ class Sketch:
         filters = {"prune", "query", "max_distance", "replicates"} & options.keys() or options.get(
             "min_distance", 0
         ) > 1
+        filters = filters or options.get("ngram_range", (1, 1))[1] > 1
         filters = filters or np.size(options.get("modality", "")) == 2
         drawn, mi = pairs["kept"], pairs["mi"]
         if "top_k" in options and not filters and pairs["significant"].any():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._presets import PRESETS, spelled
 from .._utils.arrays import Array
 from .._utils.messages import counted
 from .._utils.names import edge_ends
@@ -45,7 +46,7 @@ def summary(network: Network) -> list[str]:
     edges, parameters = network.edges, network.parameters
     constant = int((network.nodes["entropy"] == 0).sum())
     unlinkable = f" Constant features, which have no MI: {constant:,}." if constant else ""
-    lines = [f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
+    lines = [*_of_preset(parameters), f"Examined {parameters['n_pairs_examined']:,} pairs.{unlinkable}"]
     if parameters.get("qvalues_are_bounds"):
         lines.append(f"Over {parameters['n_significant']:,} pairs pass, so the q-values are upper bounds.")
     if parameters.get("qvalues_are_estimates"):
@@ -64,6 +65,19 @@ def summary(network: Network) -> list[str]:
     if step := _next_step(network, found):
         lines.append(f"Next: {step}")
     return lines
+
+
+def _of_preset(parameters: Parameters) -> list[str]:
+    """The values that a preset's options had in the end, or else which preset would suit."""
+    if preset := parameters.get("preset"):
+        used = {name: parameters[name] for name in PRESETS[preset] if parameters.get(name) not in (None, False)}
+        if "tree" in used:
+            used["tree"] = "infer" if used["tree"] == "inferred" else "(yours)"
+        if "stop_words_language" in parameters:
+            used["stop_words"] = parameters["stop_words_language"]
+        return [f"With the preset {preset!r}: {spelled(used)}."]
+    suited = parameters.get("suited_preset")
+    return [f'For such data, `preset="{suited}"` sets the recommended options.'] if suited else []
 
 
 def _next_step(network: Network, found: Array) -> str | None:

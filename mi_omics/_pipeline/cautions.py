@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._matrix import genome
-from .._matrix.matrix import BinaryMatrix, bits_of, meaning_of
+from .._matrix.matrix import BinaryMatrix, bits_of, meaning_of, reader_options
 from .._options import Options
+from .._presets import PRESETS, READING, spelled
 from .._stats.lineage.structure import is_structured
 from .._stats.strata import DEPTH, uses_depth
-from .._utils.messages import note
+from .._utils.messages import note, warn
 from .job import Job
 
 if TYPE_CHECKING:
@@ -49,6 +50,17 @@ def first_doubt(job: Job, whole: BinaryMatrix, groups: Classes | None, options: 
             'in the rich ones. Set `condition_on="depth"` to remove that.'
         )
     return None
+
+
+def check_reading(matrix: BinaryMatrix, preset: str | None) -> BinaryMatrix:
+    """Warn if a matrix was read before its preset was named, and otherwise than that would have it."""
+    reader = reader_options(matrix)
+    if preset is None or "read_with_preset" in reader or meaning_of(matrix).kind != preset:
+        return matrix
+    wanted = {name: value for name, value in PRESETS[preset].items() if name in READING and reader.get(name) != value}
+    if wanted:
+        warn(f"The input was read without {spelled(wanted)}, which the preset sets. Give `preset` when reading it too.")
+    return matrix
 
 
 def _why_meaningless(job: Job) -> str | None:

@@ -34,20 +34,28 @@ if TYPE_CHECKING:
 _FEWEST_IN_GROUP = 4
 _FEW_FEATURES = 40  # with more, depth hides too little co-occurrence to matter
 _FEW_REPLICATES = 6
+_SWAYED_BY_COPIES = 100  # features; among more, looking for copies is not worth a pass
 
 
 def find_strata(whole: BinaryMatrix, options: Options, trait: Array | None = None) -> Strata | None:
-    """Depth counts identical features once if they are collapsed, and not those that go with a ``trait``'s classes."""
+    """With a ``trait``'s classes, depth does not count the features that go with them."""
     require_data(*whole.shape)
     if options.condition_on is None:
         return None
     counted = bits_of(whole)
     if uses_depth(options.condition_on, whole.obs):
-        if options.collapse:
-            counted = counted.take_features(np.unique(first_copies(counted)))
+        counted = _counted_in_depth(counted, options)
         if trait is not None:
             counted = _apart_from_trait(counted, trait)
     return make_strata(options.condition_on, whole.obs, bits_of(whole), options.condition_bins, counted)
+
+
+def _counted_in_depth(bits: Bits, options: Options) -> Bits:
+    """Identical features count once if they are collapsed, or if their copies make most of depth's variance."""
+    if not options.collapse and bits.n_features > _SWAYED_BY_COPIES:
+        return bits
+    distinct = bits.take_features(np.unique(first_copies(bits)))
+    return distinct if options.collapse or bits.depth().var() > 2 * distinct.depth().var() else bits
 
 
 def _apart_from_trait(bits: Bits, trait: Array) -> Bits:
@@ -78,7 +86,7 @@ def with_relaxation(strata: Strata, whole: BinaryMatrix, options: Options, featu
     )
     are_exclusive = (qvalues(np.exp(test.log_pvalues(i, j)), len(i)) <= DEFAULT_FDR) & (test.measures(i, j)["phi"] < 0)
     free = ~np.isin(np.arange(bits.n_features), [i[are_exclusive], j[are_exclusive]])
-    odds = depth.relaxed_odds(strata.least_odds, held.depth(), strata.numbers)
+    odds = depth.relaxed_odds(strata.least_odds, _counted_in_depth(held, options).depth(), strata.numbers)
     return strata._replace(relaxed=Relaxation(odds, free if features is None else free[features]))
 
 

@@ -81,6 +81,7 @@ def prepare_network(
 ) -> Prepared:
     """For a network, or with ``groups`` for a comparison."""
     with remarks() as said:
+        whole, options, features = _only_frequent(whole, options, features)
         if groups is not None:
             whole, options = design.only_classified(whole, options, groups, "in neither group of")
             design.check_groups(whole, groups)
@@ -94,7 +95,9 @@ def prepare_network(
         prepared.caution = cautions.first_doubt(prepared.job, whole, groups, options)
         if prepared.caution:
             warn(prepared.caution)
-    prepared.parameters |= options.record(REFINING)
+    prepared.parameters |= options.record((*REFINING, "preset"))
+    if "preset" not in prepared.parameters and (kind := meaning_of(whole).kind):
+        prepared.parameters["suited_preset"] = kind
     prepared.said = said
     return prepared
 
@@ -133,6 +136,8 @@ def prepare(
     options = _with_defaults(options, scanned)
     if node_of is not None and options.min_distance:
         rules.append(Apart.of(genome.places(given.var), node_of, nodes.shape[1], options.min_distance))
+    if meaning_of(given).are_phrases:
+        rules.append(_without_shared_words(given, node_of))
     if strata is not None and strata.relaxed is not None:  # that test knows the features by number, so no blocks
         held = Bits.from_planes(scanned.shape[0], 2, bits_of(scanned).stored)
         scanned, engine = changed(scanned, bits=held), replace(engine, client=None)
@@ -141,6 +146,28 @@ def prepare(
     job = Job(scanned, options, engine, scanned_strata, rules, _test_for(given, strata, replicates, contrast))
     parameters = plain_values(job.parameters() | record)
     return Prepared(job, given, nodes, node_of, strata, replicates, query, changes, newick, parameters)
+
+
+def _only_frequent(
+    whole: BinaryMatrix, options: Options, features: Array | None
+) -> tuple[BinaryMatrix, Options, Array | None]:
+    """Leave out rare features as a reader would, and number any query and mask anew."""
+    if options.min_count is None and options.min_freq is None:
+        return whole, options, features
+    names = make_unique(whole.var.index.tolist())
+    named = changed(whole, var=whole.var.set_axis(names))
+    fewer = named.filter(min_count=options.min_count, min_freq=options.min_freq)
+    kept = named.var.index.get_indexer(fewer.var.index)
+    if len(kept) < len(names):
+        note("Left out %s rare features.", f"{len(names) - len(kept):,}")
+    if options.query is not None:
+        query = positions_of(options.query, whole.var, "query")
+        if len(rare := np.setdiff1d(query, kept)):
+            raise ValueError(
+                f"`query` has features that are too rare: {listing(named.var.index[rare])}. Set `min_count=1`."
+            )
+        options = replace(options, query=np.searchsorted(kept, query))
+    return fewer, options, None if features is None else np.flatnonzero(np.isin(kept, features))
 
 
 def only_features(whole: BinaryMatrix, options: Options, features: Array | None) -> tuple[BinaryMatrix, Options]:
@@ -182,6 +209,13 @@ def _test_for(matrix: BinaryMatrix, strata: Strata | None, replicates: Classes |
         contrast=contrast,
         inflation=inflation,
     )
+
+
+def _without_shared_words(phrases: BinaryMatrix, node_of: Array | None) -> PairRule:
+    """``olive`` and ``olive oil`` go together by construction. Each word is taken for a place at which a term lies."""
+    words = phrases.var.index.to_series(index=range(phrases.shape[1])).str.split(" ").explode()
+    owners = words.index.to_numpy() if node_of is None else node_of[words.index]
+    return Apart.of(words.factorize()[0], owners, int(owners.max()) + 1, nearest=1)
 
 
 def _collapsed(given: BinaryMatrix, options: Options) -> tuple[BinaryMatrix, Array]:

@@ -41,7 +41,10 @@ def rank_features(
     n_features, bits = matrix.shape[1], bits_of(matrix)
     with_trait = Bits.concatenate([bits, Bits.from_codes(cuts, bits.n_states)])
     joined = from_bits(
-        with_trait, obs=matrix.obs, reader=reader_options(matrix), meaning=meaning_of(matrix)._replace(across=None)
+        with_trait,
+        obs=matrix.obs,
+        reader=reader_options(matrix),
+        meaning=meaning_of(matrix)._replace(across=None, are_phrases=False),
     )
     strata = strata and strata._replace(least_odds=None)  # the trait is no part of depth, so it needs no allowance
     prepared = prepare(

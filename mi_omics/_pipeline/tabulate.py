@@ -94,6 +94,8 @@ def _all_columns(prepared: Prepared, edges: Edges, columns: Columns, backgrounds
         columns |= tree_columns(prepared.changes, prepared.nodes, source, target)
     elif odds_ratio is not None:
         columns["odds_ratio"] = odds_ratio
+    if genome.are_variants(var) and prepared.changes is None and "change" not in columns:
+        columns["r2"] = columns["phi"] ** 2
     return columns | of_replicates
 
 

@@ -23,6 +23,21 @@ use_raw
 threshold
     A gene is present where its value is above this: 0 by default, a number, one number per gene,
     ``"mean"`` or ``"median"``. NaN is missing.
+normalize
+    Divide each cell's counts by their total, before any threshold.
+""",
+    "preset": """
+preset
+    The recommended options for ``"cells"``, ``"linkage"``, ``"pangenome"``, ``"tumours"``, ``"microbiome"`` or
+    ``"text"``. An option that you pass wins. Give a reader such as :func:`~mi_omics.read_vcf` the same preset.
+min_count
+    Use the features present in at least this many samples.
+min_freq
+    Use the features present in at least this share of their observed samples.
+""",
+    "reading preset": """
+preset
+    Use the options of this preset that act while reading, as in :func:`network`.
 """,
     "bins": """
 n_bins
@@ -179,7 +194,8 @@ group_by
 lowercase
     Fold case.
 stop_words
-    Words to leave out: ``"english"``, a list, or a file of them.
+    Words to leave out: a language such as ``"english"`` or ``"spanish"``, ``"auto"`` to find which, a list,
+    or a file.
 ngram_range
     The least and the most consecutive tokens in a term.
 characters
@@ -234,5 +250,7 @@ def documented(function: F) -> F:
     """Fill in each line of the docstring that is a section's name in braces."""
     if function.__doc__:
         text = inspect.cleandoc(function.__doc__)
-        function.__doc__ = re.sub(r"^\{(\w+)\}$", lambda match: _SECTIONS[match[1]].strip(), text, flags=re.MULTILINE)
+        function.__doc__ = re.sub(
+            r"^\{([\w ]+)\}$", lambda match: _SECTIONS[match[1]].strip(), text, flags=re.MULTILINE
+        )
     return function

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 Sign = Literal["positive", "negative"]
 RankBy = Literal["mi", "pvalue"]
+Preset = Literal["cells", "linkage", "pangenome", "tumours", "microbiome", "text"]
 Pruning = Literal["aracne"]
 BackendName = Literal["auto", "numba", "numpy", "sparse", "torch"]
 Encoding = Literal["carrier", "homozygous", "haplotype", "dosage"]

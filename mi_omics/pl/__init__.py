@@ -1,6 +1,7 @@
 """Plots. Each takes an AnnData or a Network, and chooses a readable part of a large result."""
 
 from ._compare import compare
+from ._decay import decay
 from ._heatmap import heatmap
 from ._linkage import linkage
 from ._network import network
@@ -12,6 +13,7 @@ from ._selection import selection
 
 __all__ = [
     "compare",
+    "decay",
     "heatmap",
     "linkage",
     "network",

@@ -10,6 +10,7 @@ from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
 from .._matrix.matrix import take
 from .._options import DEFAULT_FDR, DEFAULT_TOP_K, Engine, Options, gathered
+from .._presets import takes_preset
 from .._results.slots import network_slots
 from .._stats.traits import read_groups
 from .._utils import resources
@@ -22,19 +23,24 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from distributed import Client
 
-    from .._utils.types import BackendName, Features, Labels, Mask, RankBy, Threshold
+    from .._utils.types import BackendName, Features, Labels, Mask, Preset, RankBy, Threshold
 
 
+@takes_preset
 @documented
 def compare(
     adata: AnnData,
     groupby: str,
     *,
+    preset: Preset | None = None,
+    min_count: int | None = None,
+    min_freq: float | None = None,
     groups: str | Sequence[str] | None = None,
     reference: str | None = None,
     layer: str | Mapping[str, str] | None = None,
     use_raw: bool | None = None,
     threshold: Threshold | Mapping[str, Threshold] | None = None,
+    normalize: bool = False,
     modality: str | Sequence[str] | None = None,
     mask_var: Mask | None = None,
     mask_obs: Mask | None = None,
@@ -71,6 +77,7 @@ def compare(
         The column of ``obs`` that holds the groups. Cells without one are left out.
     groups
         The group of interest, or that and the reference. Of two, by default the later category.
+    {preset}
     {comparison}
     {presence}
     {anndata}

@@ -28,6 +28,7 @@ def mutual_info(
     layer: str | Mapping[str, str] | None = None,
     use_raw: bool | None = None,
     threshold: Threshold | Mapping[str, Threshold] | None = None,
+    normalize: bool = False,
     n_bins: int | None = None,
     modality: str | Sequence[str] | None = None,
     mask_var: Mask | None = None,

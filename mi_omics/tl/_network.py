@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .. import _pipeline
 from .._adapters.expression.modalities import Modalities
 from .._options import DEFAULT_TOP_K, Engine, Options, gathered
+from .._presets import takes_preset
 from .._results.slots import network_slots
 from .._utils import resources
 from .._utils.docstrings import documented
@@ -19,16 +20,21 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from .._io.outputs import PathLike
-    from .._utils.types import BackendName, Features, Labels, Mask, Pruning, RankBy, Sign, Threshold
+    from .._utils.types import BackendName, Features, Labels, Mask, Preset, Pruning, RankBy, Sign, Threshold
 
 
+@takes_preset
 @documented
 def network(
     adata: AnnData,
     *,
+    preset: Preset | None = None,
+    min_count: int | None = None,
+    min_freq: float | None = None,
     layer: str | Mapping[str, str] | None = None,
     use_raw: bool | None = None,
     threshold: Threshold | Mapping[str, Threshold] | None = None,
+    normalize: bool = False,
     n_bins: int | None = None,
     modality: str | Sequence[str] | None = None,
     mask_var: Mask | None = None,
@@ -61,7 +67,7 @@ def network(
 ) -> AnnData | None:
     """Link each gene to its best partners, and test every link exactly.
 
-    For single cells, set ``condition_on="depth"``: without it, any two genes are linked by the deep cells.
+    For single cells, set ``preset="cells"``. With no options, any two genes are linked by the deep cells.
 
     Parameters
     ----------
@@ -71,6 +77,7 @@ def network(
     {bins}
     {anndata}
     {lookup}
+    {preset}
     {selection}
     {refinement}
     {engine}

@@ -30,6 +30,7 @@ def rank_features(
     layer: str | Mapping[str, str] | None = None,
     use_raw: bool | None = None,
     threshold: Threshold | Mapping[str, Threshold] | None = None,
+    normalize: bool = False,
     n_bins: int | None = None,
     modality: str | None = None,
     mask_var: Mask | None = None,

@@ -31,6 +31,7 @@ def read_again(adata: AnnData, key: str, cells: Array | None = None) -> tuple[Bi
             use_raw=parameters.get("use_raw") or None,  # .X may have been scaled since
             threshold=np.asarray(adata.var[f"{key}_threshold"]) if per_gene else parameters["threshold"],
             n_bins=parameters.get("n_bins"),
+            normalize=bool(parameters.get("normalize")),
         )
         matrix, cells, _ = from_container(adata, presence, cells)
     else:

@@ -35,7 +35,8 @@ def main(sections: tuple[str, ...], full: bool, write_docs: bool) -> None:
     footnote = f"\n\nMeasured on another CPU: {cpu()}." if is_other_cpu else ""
     with threadpool_limits(THREADS):
         for name in sections or SECTIONS:
-            publish(name, SECTIONS[name](settings) + footnote, write_docs)
+            text = SECTIONS[name](settings)
+            publish(name, text + footnote * bool(re.search(r"\d m?s\b", text)), write_docs)  # only times depend on it
 
 
 def publish(name: str, text: str, write_docs: bool) -> None:

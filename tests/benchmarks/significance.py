@@ -26,6 +26,7 @@ _PLAIN = "plain"
 _BY_DEPTH = "by depth, `fdr`"
 _COMPARISON = "`compare` of ten donors with ten, by depth"
 _FDR = "`fdr`"
+_PRESET = '`preset="cells"`, from counts'
 _TISSUE_OPTIONS = {
     _PLAIN: {},
     _FDR: {"fdr": 0.05},
@@ -56,6 +57,8 @@ def recommended(settings: Settings) -> str:
     works["by depth and donor, `fdr`"] = partial(_by_depth_and_donor, donor)
     works["by depth, `fdr`, donors as `replicates`"] = partial(_network, replicates=donor, **RECOMMENDED)
     works[_COMPARISON] = partial(mio.compare, groups=donor >= 10, n_jobs=THREADS, **RECOMMENDED)
+    counts = sp.vstack(list(tissue_in_blocks(*_typed_cells(), 0, X.shape[0], as_counts=True)[0]), "csr")
+    works[_PRESET] = partial(_cells_preset, counts)
     rows, best = _timed(f"simulated tissue, {X.shape[0]:,} x {X.shape[1]:,}", X, works, settings, product=True)
 
     X = sp.csr_matrix(pangenome(0, settings.size(2000), settings.size(20_000))[0])
@@ -89,6 +92,12 @@ def _network(X, **options):
     return mio.network(X, n_jobs=THREADS, **options)
 
 
+def _cells_preset(counts, X):
+    adata = anndata.AnnData(counts if X.shape == counts.shape else counts[:, : X.shape[1]])
+    mio.tl.network(adata, preset="cells", n_jobs=THREADS)
+    return mio.get.network(adata)
+
+
 def _by_depth_and_donor(donor, X):
     obs = pd.DataFrame({"donor": pd.Categorical(donor)})
     return _network(mio.BinaryMatrix(X, obs=obs), condition_on=["depth", "donor"], fdr=0.05)
@@ -100,9 +109,8 @@ def _timed(name, X, works, settings: Settings, product: bool):
 
     def verify(work, network):
         group = works[work].keywords.get("groups")
-        if "replicates" not in network.parameters and (
-            group is None or len(network.edges)
-        ):  # the donors share their biology, so a comparison may find nothing
+        is_tested_on_x = not {"replicates", "preset"} & network.parameters.keys()
+        if is_tested_on_x and (group is None or len(network.edges)):  # donors share their biology, so none may differ
             _check(network.edges, network.nodes, lambda columns: X[:, columns], network.strata, group)
         passing[work] = _passing(network.parameters)
 

@@ -25,6 +25,7 @@ def test_the_main_job(cli, example_data, tmp_path):
         "Read",
         "Left",
         "Warning:",
+        "For",
         "Examined",
         "Significant",
         "Wrote",

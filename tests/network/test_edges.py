@@ -145,7 +145,7 @@ def test_categories_that_agree_in_no_order_are_found():
 def test_rsids_follow_the_other_columns():
     var = pd.DataFrame({"chrom": "1", "pos": [5, 9], "alt": "A", "rsid": ["rs7", ""]})
     edges = mio.network(mio.BinaryMatrix(np.tile([[1], [0]], (4, 2)), var=var)).edges
-    assert edges.iloc[0, -4:-1].to_dict() == {"distance": 4, "source_rsid": "rs7", "target_rsid": ""}
+    assert edges.iloc[0, -5:-2].to_dict() == {"distance": 4, "source_rsid": "rs7", "target_rsid": ""}
 
 
 VARYING = np.tile([[1, 1, 0], [0, 0, 0]], (5, 1))

@@ -11,12 +11,6 @@ from mi_omics.pl._style import NEGATIVE, POSITIVE
 from tests.oracles import definition_mi, excess
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def boxes(ax):
     return [text for text in ax.texts if text.get_bbox_patch()]
 

@@ -50,6 +50,7 @@ def test_the_test_profile_matches_the_command_line_and_resumes(nextflow, cli):
     sheet, results = WORKFLOWS / "assets/test_samples.csv", nextflow.root / "results"
     for row in csv.DictReader(sheet.read_text().splitlines()):
         files = [f"--{name}={sheet.parent / row[name]}" for name in ("metadata", "tree") if row[name]]
+        files += [f"--preset={row['preset']}"] * bool(row["preset"])
         direct = cli(row["kind"], sheet.parent / row["path"], *files, *row["pack_args"].split(), *row["args"].split())
         assert gzip.decompress((results / f"{row['id']}.edges.tsv.gz").read_bytes()) == direct.stdout_bytes != b""
         assert (results / f"{row['id']}.png").read_bytes().startswith(b"\x89PNG")

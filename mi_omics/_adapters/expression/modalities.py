@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._matrix.bits import Bits
 from ..._matrix.matrix import BinaryMatrix, Meaning, bits_of, changed, from_bits, reader_options
+from ..._options import gathered
 from ..._utils.arrays import Array
 from ..._utils.messages import listing
 from ..._utils.names import labels_of, make_unique
@@ -31,6 +32,7 @@ class Modalities:
     use_raw: bool | None = None
     threshold: Threshold | Mapping[str, Threshold] | None = None
     n_bins: int | None = None
+    normalize: bool = False
 
     def only_presence(self) -> Presence:
         if self.modality is not None or isinstance(self.layer, Mapping) or isinstance(self.threshold, Mapping):
@@ -40,7 +42,7 @@ class Modalities:
     def presence(self, name: str) -> Presence:
         layer = self.layer.get(name) if isinstance(self.layer, Mapping) else self.layer
         threshold = self.threshold.get(name) if isinstance(self.threshold, Mapping) else self.threshold
-        return Presence(layer=layer, use_raw=self.use_raw, threshold=threshold, n_bins=self.n_bins)
+        return gathered(Presence, vars(self), layer=layer, threshold=threshold)
 
     def chosen(self, offered: Sequence[str]) -> list[str]:
         asked = offered[: len(offered) == 1] if self.modality is None else self.modality
@@ -96,6 +98,7 @@ def from_modalities(
         raise ValueError(f"No cell is in {listing(names)}. The modalities must name their cells alike.")
     obs, pieces, tables = obs[cells].copy(), [], []
     reader: dict[str, Any] = {"modality": names, "use_raw": options.use_raw, "n_bins": options.n_bins}
+    reader["normalize"] = options.normalize or None
     for name in names:
         wanted = rows[name][cells]
         part = from_anndata(parts[name], options.presence(name), np.isin(np.arange(len(parts[name].obs)), wanted))

@@ -14,10 +14,11 @@ from ..._matrix.bits import MAX_STATES, Bits
 from ..._matrix.blocks import Sliceable
 from ..._matrix.encoders import Features, Thresholds
 from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, require_data, take
+from ..._matrix.packing import pack
 from ..._utils.arrays import Array
 from ..._utils.checks import check_choice, check_whole
 from ..._utils.messages import listing, warn
-from .thresholds import state_thresholds
+from .thresholds import ScaledDataError, normalized, state_thresholds
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -39,6 +40,7 @@ class Presence:
     use_raw: bool | None = None
     threshold: Threshold | None = None
     n_bins: int | None = None
+    normalize: bool = False
 
     def __post_init__(self) -> None:
         check_whole("n_bins", self.n_bins, least=2, most=MAX_STATES)
@@ -48,16 +50,12 @@ class Presence:
             check_choice("threshold", self.threshold, ("mean", "median"))
 
 
-class _ScaledDataError(Exception):
-    """Raised at the first negative value."""
-
-
 class _Unscaled(Thresholds):
     """An encoder that looks for negative values while it packs, which spares data on disk a pass."""
 
     def __call__(self, values: Array, features: Features) -> list[Array]:
         if values.dtype.kind in "if" and np.fmin.reduce(values, axis=None, initial=0) < 0:
-            raise _ScaledDataError
+            raise ScaledDataError
         return super().__call__(values, features)
 
 
@@ -70,18 +68,20 @@ def from_anndata(adata: AnnData, presence: Presence, cells: Array | None = None)
     use_raw = bool(presence.use_raw)
     try:
         bits = _pack(adata, presence, use_raw, threshold, cells)
-    except _ScaledDataError:
+    except ScaledDataError:
         name = ".raw" if use_raw else ".X" if presence.layer is None else f"Layer {presence.layer!r}"
         scaled = f"{name} has negative values: it is scaled, so 0 no longer means 'not detected'."
+        fix = "Choose a `layer` of counts, which `normalize` needs." if presence.normalize else _CHOOSE_A_THRESHOLD
         if presence.layer is not None or presence.use_raw is not None or _raw_genes(adata) is None:
-            raise ValueError(f"{scaled} {_CHOOSE_A_THRESHOLD}") from None
+            raise ValueError(f"{scaled} {fix}") from None
         try:
             bits, use_raw = _pack(adata, presence, True, threshold, cells), True
-        except _ScaledDataError:
-            raise ValueError(f"{scaled} So has .raw. {_CHOOSE_A_THRESHOLD}") from None
+        except ScaledDataError:
+            raise ValueError(f"{scaled} So has .raw. {fix}") from None
         warn(f"{scaled} Using .raw instead; set `use_raw=True` to say so yourself.")
     recorded = PER_GENE if isinstance(threshold, np.ndarray) else 0 if threshold is None else threshold
     reader = {"layer": presence.layer, "use_raw": use_raw, "threshold": recorded, "n_bins": presence.n_bins}
+    reader["normalize"] = presence.normalize or None
     matrix = from_bits(bits, obs=obs, var=var, reader=reader, meaning=Meaning(are_amounts=True, kind="cells"))
     return matrix if cells is None else take(matrix, samples=np.flatnonzero(cells))
 
@@ -151,7 +151,10 @@ def _pack(adata: AnnData, presence: Presence, use_raw: bool, threshold: Threshol
         spread[genes] = threshold
         threshold = spread
     encoder = _Unscaled if threshold is None else Thresholds
-    bits = pack_where_it_lies(
+    pack_values = pack_where_it_lies
+    if presence.normalize:
+        X, pack_values = normalized(X), pack  # workers would read the counts themselves
+    bits = pack_values(
         X, encoder(state_thresholds(X, cells, 0 if threshold is None else threshold, presence.n_bins or 2))
     )
     return bits if genes is None else bits.take_features(genes)

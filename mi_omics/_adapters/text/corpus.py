@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
@@ -12,11 +13,11 @@ from ..._io.delimited import Sheet, column_named, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import Source, extension, opened
 from ..._io.workbooks import is_workbook
-from ..._utils.messages import listing
+from ..._utils.messages import listing, note, warn
 from ..._utils.names import composed, make_unique
 from ..sheets import heads_names, typed_columns
 from ..tables.batches import PARQUET_MAGIC, as_text, read_parquet
-from . import references
+from . import prose, references
 
 _JSON_LINES = (".jsonl", ".ndjson", ".json")
 _COLLECTIONS = (".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx")
@@ -36,16 +37,20 @@ class Corpus:
         sheet: str | None,
         delimiter: str | None,
         charset: str | None,
+        unit: prose.Unit = None,
+        drop_boilerplate: bool = False,
     ) -> None:
+        self.unit, self.drop_boilerplate = unit, drop_boilerplate
         self.paths, self.text_column, self.sheet = paths, text_column, sheet
         self.delimiter, self.charset = delimiter, charset
         self.left_out: Counter[str] = Counter()
+        self._n_cut = 0
         self._names: list[str] = []
         self._fields: list[dict[str, str]] = []
 
     def __iter__(self) -> Iterator[str | list[str]]:
         for path in self.paths:
-            for name, text, fields in self._documents(path):
+            for name, text, fields in chain.from_iterable(map(self._units, self._documents(path))):
                 if not (text.strip() if isinstance(text, str) else text):
                     self.left_out["empty documents"] += 1
                     continue
@@ -71,7 +76,43 @@ class Corpus:
             yield from self._folder(Path(path))
             return
         with opened(path) as source:
-            yield from self._collection(source) or (("", line, {}) for _, line in self._lines(source))
+            yield from self._collection(source) or self._plain(source)
+
+    def _plain(self, source: Source) -> Iterator[_Document]:
+        """A file of lines is streamed. One that is to be cut otherwise is held whole."""
+        text = lines(source, settle_charset(source, self.charset))
+        head = list(islice(text, 1000))
+        is_book = self.drop_boilerplate and any("PROJECT GUTENBERG" in line.upper() for line in head[:100])
+        by_line = self.unit in (None, "auto", "line")
+        if self.unit is None and prose.is_wrapped(head):
+            warn(f'{source} is hard-wrapped, so its lines are no documents. Set `unit="paragraph"`.')
+        elif self.unit == "auto" and prose.is_wrapped(head):
+            note("%s is hard-wrapped, so each paragraph is a document.", source)
+            by_line = False
+        if by_line and not is_book:
+            yield from (("", line, {}) for _, line in self._numbered(chain(head, text)))
+            return
+        whole = "".join(chain(head, text))
+        whole = prose.without_gutenberg(whole, self.left_out) if self.drop_boilerplate else whole
+        if self.unit in (None, "auto"):
+            yield from (("", piece, {}) for piece in prose.pieces(whole, "line" if by_line else "paragraph"))
+        else:
+            yield "", whole, {}
+
+    def _units(self, document: _Document) -> Iterator[_Document]:
+        """A document without its boilerplate, and cut up. Each piece says which document it is from."""
+        name, text, fields = document
+        if isinstance(text, str) and self.drop_boilerplate:
+            text = prose.without_gutenberg(text, self.left_out) if len(text) > 10_000 else text
+            if (kept := prose.without_notices(text, self.left_out)) is None:
+                return
+            text = kept
+        if self.unit in (None, "auto") or not isinstance(text, str):
+            yield name, text, fields
+            return
+        self._n_cut += 1
+        for piece in prose.pieces(text, self.unit):
+            yield "", piece, {**fields, "source_document": name or str(self._n_cut)} if name or fields else {}
 
     def _collection(self, source: Source, *, in_folder: bool = False) -> Iterator[_Document] | None:
         """The documents of a file that has some structure."""
@@ -90,8 +131,8 @@ class Corpus:
             return self._json_lines(source)
         return self._table(source)
 
-    def _lines(self, source: Source) -> Iterator[tuple[int, str]]:
-        for number, line in enumerate(lines(source, settle_charset(source, self.charset)), 1):
+    def _numbered(self, text: Iterable[str]) -> Iterator[tuple[int, str]]:
+        for number, line in enumerate(text, 1):
             if line.strip():
                 yield number, line.rstrip("\r\n")
             else:
@@ -148,7 +189,7 @@ class Corpus:
     def _json_lines(self, source: Source) -> Iterator[_Document]:
         wanted = self.text_column or "text"
         spellings: dict[str, str] = {}
-        for number, line in self._lines(source):
+        for number, line in self._numbered(lines(source, settle_charset(source, self.charset))):
             try:
                 record = json.loads(line, parse_int=str, parse_float=str)
             except ValueError:

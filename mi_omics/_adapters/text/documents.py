@@ -15,11 +15,12 @@ import regex
 from ..._io.outputs import PathLike
 from ..._io.sources import path_list
 from ..._matrix.encoders import Thresholds
-from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
+from ..._matrix.matrix import BinaryMatrix, Meaning, changed, from_bits, keeps_remarks
 from ..._matrix.packing import pack
 from ..._options import gathered
+from ..._presets import takes_preset
 from ..._utils.arrays import Array
-from ..._utils.checks import check_number, check_whole
+from ..._utils.checks import check_choice, check_number, check_whole
 from ..._utils.docstrings import documented
 from ..._utils.messages import listing, warn
 from ..._utils.names import composed, warn_of_twins
@@ -29,7 +30,8 @@ from .tokens import Document, Tokenising, count_terms
 from .vocabulary import counted, is_matrix, read_vocabulary
 
 if TYPE_CHECKING:
-    from ..._utils.types import Sparse, Values
+    from ..._utils.types import Preset, Sparse, Values
+    from .prose import Unit
     from .vocabulary import Vocabulary
 
 _UNSPACED_PHRASE = regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]{5}")
@@ -117,15 +119,20 @@ def from_documents(
         vocabulary = given.columns
     if vocabulary is not None or is_matrix(given):
         return _from_counts(*_ready(given, vocabulary, tokenising), limits, obs)
-    return _from_counts(*_count(given, tokenising), limits, obs, tokenising.recorded())
+    tokenising, given = tokenising.with_language_of(given)
+    return _from_counts(*_count(given, tokenising), limits, obs, tokenising)
 
 
+@takes_preset
 @keeps_remarks
 @documented
 def read_text(
     path: PathLike | Sequence[PathLike],
     *,
+    preset: Preset | None = None,
     text_column: str | None = None,
+    unit: Unit = None,
+    drop_boilerplate: bool = False,
     vocabulary: PathLike | None = None,
     lowercase: bool = True,
     stop_words: PathLike | Iterable[str] | None = None,
@@ -148,9 +155,15 @@ def read_text(
     path
         A file with one document a line, a folder with one a file, CSV, TSV, Excel, Parquet, JSON Lines, RIS or
         PubMed records, or several of these; compressed or not. Or one Matrix Market file of counts.
+    {reading preset}
     text_column
         The column or key that holds the texts or token lists, ``text`` by default. The others become ``obs``.
         For records a tag, such as ``KW`` or ``MH``; by default their title and abstract.
+    unit
+        Make a document of each ``"line"``, ``"sentence"`` or ``"paragraph"``, or of every so many words. ``"auto"``
+        takes a hard-wrapped file by paragraph, and leaves the rest as it is.
+    drop_boilerplate
+        Leave out Project Gutenberg's header and licence, copyright notices that end a text, and "no abstract".
     vocabulary
         For Matrix Market: a file with one term a line, a JSON mapping from term to column, or a gensim
         dictionary from ``save_as_text``.
@@ -163,12 +176,28 @@ def read_text(
     tokenising = gathered(Tokenising, locals())
     limits = _TermLimits(min_df=min_df, max_df=max_df, max_features=max_features)
     paths = path_list(path)
+    if isinstance(unit, str | None):
+        check_choice("unit", unit, (None, "auto", "line", "sentence", "paragraph"))
+    else:
+        check_whole("unit", unit, least=2)
     if vocabulary is None and not any(map(is_matrix_market, paths)):
-        corpus = Corpus(paths, text_column=text_column, sheet=sheet, delimiter=delimiter, charset=charset)
-        counts, terms = _count(corpus, tokenising)
-        matrix = _from_counts(counts, terms, limits, corpus.obs(), tokenising.recorded())
+        corpus = Corpus(
+            paths,
+            text_column=text_column,
+            sheet=sheet,
+            delimiter=delimiter,
+            charset=charset,
+            unit=unit,
+            drop_boilerplate=drop_boilerplate,
+        )
+        tokenising, texts = tokenising.with_language_of(corpus)
+        counts, terms = _count(texts, tokenising)
+        matrix = _from_counts(counts, terms, limits, corpus.obs(), tokenising)
+        matrix = changed(matrix, reader={"unit": unit, "drop_boilerplate": drop_boilerplate or None})
         matrix.left_out |= corpus.left_out
         return matrix
+    if unit not in (None, "auto"):
+        raise ValueError("A document-term matrix has its documents already. Leave out `unit`.")
     if vocabulary is None or len(paths) > 1:
         raise ValueError("A Matrix Market file is read alone, with the file of its terms as `vocabulary`.")
     counts, listed = read_matrix_market(paths[0], charset), read_vocabulary(vocabulary, charset)
@@ -195,7 +224,7 @@ def _matched(obs: pd.DataFrame | None, names: pd.Index) -> pd.DataFrame:
 def _ready(counts: object, vocabulary: Vocabulary | None, tokenising: Tokenising) -> tuple[Sparse, list[str]]:
     if vocabulary is None:
         raise ValueError("A document-term matrix needs its terms. Give them as `vocabulary`.")
-    if tokenising != Tokenising(charset=tokenising.charset):
+    if tokenising not in [Tokenising(charset=tokenising.charset, stop_words=words) for words in (None, "auto")]:
         raise ValueError(
             "A document-term matrix is tokenised already. Only `min_df`, `max_df` and `max_features` apply."
         )
@@ -223,18 +252,15 @@ def _from_counts(
     terms: list[str],
     limits: _TermLimits,
     obs: pd.DataFrame | None,
-    recorded: Mapping[str, Any] | None = None,
+    tokenising: Tokenising | None = None,
 ) -> BinaryMatrix:
     """``present`` is a boolean CSR matrix of our own."""
     present.sum_duplicates()
     kept, left_out = limits.kept(np.bincount(present.indices, minlength=len(terms)), present.shape[0])
     bits = pack(present if len(kept) == len(terms) else present[:, kept], Thresholds([0]))
     var = pd.DataFrame(index=[terms[k] for k in kept.tolist()])
+    are_phrases = tokenising is not None and tokenising.ngram_range[1] > 1 and not tokenising.characters
+    reader = {**(tokenising.recorded() if tokenising else {}), **vars(limits)}
     return from_bits(
-        bits,
-        obs=obs,
-        var=var,
-        left_out=left_out,
-        reader={**(recorded or {}), **vars(limits)},
-        meaning=Meaning(kind="text"),
+        bits, obs=obs, var=var, left_out=left_out, reader=reader, meaning=Meaning(are_phrases=are_phrases, kind="text")
     )

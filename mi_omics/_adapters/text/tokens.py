@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +19,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import regex
 import scipy.sparse as sp
+from stop_words import AVAILABLE_LANGUAGES, get_stop_words
 
 from ..._io.decoding import lines, settle_charset
 from ..._io.outputs import PathLike
 from ..._io.sources import opened
 from ..._utils import resources
 from ..._utils.checks import check_whole
-from ..._utils.messages import progress
+from ..._utils.messages import note, progress
 
 if TYPE_CHECKING:
     from ..._utils.types import Sparse
@@ -38,6 +40,7 @@ _ASCII_WORD = re.compile(r"\w\w+", re.ASCII)
 Document = str | Iterable[str] | Mapping[str, float] | Iterable[tuple[str, float]]
 """A text, its tokens, or their counts."""
 _CHARACTERS_AT_ONCE = 1 << 21
+_LEAST_STOP_WORDS = 0.15  # of the tokens; running text has 30% to 60%
 _LISTS = pa.large_list(pa.large_string())
 # Spaces in place of the ASCII characters that no default token holds.
 _SPACED = bytes(byte if byte > 127 or chr(byte).isalnum() or chr(byte) == "_" else 32 for byte in range(256))
@@ -151,16 +154,41 @@ class Tokenising:
                 terms += ["".join(letters[k : k + size]) for k in range(len(letters) - size + 1)]
         return [term for term in terms if term not in stop_words]
 
+    @property
+    def language(self) -> str | None:
+        name = self.stop_words.lower() if isinstance(self.stop_words, str) else None
+        return name if name in AVAILABLE_LANGUAGES else None
+
+    def with_language_of(self, documents: Iterable[Document]) -> tuple[Tokenising, Iterable[Document]]:
+        """Settle ``stop_words="auto"`` from the first documents, and give them all again."""
+        if not (isinstance(self.stop_words, str) and self.stop_words == "auto"):
+            return self, documents
+        rest = iter(documents)
+        first = list(islice(rest, 500))
+        text = " ".join(document[:2000] for document in first if isinstance(document, str) and not self.separator)
+        counts = Counter(regex.findall(r"\w\w+", text.lower()))
+        shares = {
+            language: sum(counts[word] for word in set(get_stop_words(language))) / max(counts.total(), 1)
+            for language in AVAILABLE_LANGUAGES
+        }
+        language = max(shares, key=shares.__getitem__)
+        if shares[language] < _LEAST_STOP_WORDS:
+            note("No language's stop words are common here, so none are left out.")
+            return replace(self, stop_words=None), chain(first, rest)
+        note("The text seems to be %s, whose stop words are left out.", language.capitalize())
+        return replace(self, stop_words=language), chain(first, rest)
+
     @cached_property
     def _stop_words(self) -> set[str]:
         words: Any = () if self.stop_words is None else self.stop_words
-        if isinstance(words, str) and words.lower() == "english":
-            from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
-
-            words = ENGLISH_STOP_WORDS
+        if self.language is not None:
+            words = stop_words_of(self.language)
         elif isinstance(words, str | os.PathLike):
             if not os.path.exists(words):
-                raise ValueError(f"`stop_words` must be 'english' or a file of words, and {str(words)!r} is neither.")
+                raise ValueError(
+                    f"`stop_words` must be a file of words or a language, and {str(words)!r} is neither. "
+                    f"The languages are {', '.join(sorted(AVAILABLE_LANGUAGES))}."
+                )
             with opened(words) as source:
                 text = [
                     line for line in lines(source, settle_charset(source, self.charset)) if not line.startswith("#")
@@ -172,12 +200,21 @@ class Tokenising:
         return {
             "lowercase": self.lowercase,
             "stop_words": sorted(self._stop_words) or None,
+            "stop_words_language": self.language,
             "ngram_range": list(self.ngram_range),
             "characters": self.characters,
             "token_pattern": self.token_pattern,
             "separator": self.separator,
             "tokenizer": self.tokenizer and getattr(self.tokenizer, "__name__", type(self.tokenizer).__name__),
         }
+
+
+def stop_words_of(language: str) -> Iterable[str]:
+    if language != "english":
+        return get_stop_words(language)
+    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS  # the other list has many words with a meaning
+
+    return ENGLISH_STOP_WORDS
 
 
 def count_terms(documents: Iterable[Document], tokenising: Tokenising) -> tuple[Sparse, list[str]]:

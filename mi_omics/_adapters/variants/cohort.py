@@ -21,6 +21,8 @@ from .options import VariantOptions
 from .regions import collapse, parse_regions, read_bed
 from .union import Part, in_every_feature, united
 
+_NEARLY_ALL = 0.9
+
 
 class Roster(NamedTuple):
     """What a file declares before its records."""
@@ -53,7 +55,12 @@ class Cohort:
         self._pieces: list[Piece] = []
         self._parts: list[Part] = []
         self._sizes: list[int] = []
-        self._haploid_stars = 0
+        self._haploid_stars = self._n_swapped = self._ploidy = 0
+        if self._is_union and options.counted_allele == "minor":
+            raise ValueError(
+                "The files have different samples, and could disagree on which allele is the minor one. "
+                "Merge them with 'bcftools merge', or set `counted_allele` to its default."
+            )
 
     def _chosen(self, everyone: list[str], rosters: Sequence[Roster]) -> list[str]:
         from ..sheets import name_list
@@ -88,6 +95,7 @@ class Cohort:
             self.left_out.update(piece.left_out)
             self.chromosomes.update(dict.fromkeys(piece.chromosomes))
             self._unmet -= piece.regions_met
+            self._n_swapped, self._ploidy = self._n_swapped + piece.n_swapped, max(self._ploidy, piece.ploidy)
         if all(piece.ploidy == 1 for piece in pieces):
             self._haploid_stars += sum(piece.haploid_stars for piece in pieces)
         if not self._is_union:
@@ -97,8 +105,7 @@ class Cohort:
         else:
             self.left_out["files without a sample that was asked for"] += 1
 
-    def finish(self, **more_options: object) -> BinaryMatrix:
-        """``more_options`` are a reader's own, to be recorded too."""
+    def finish(self) -> BinaryMatrix:
         intervals = {region.chrom for regions in (self.groups or {}).values() for region in regions}
         naming = Naming.among([*self._declared, *self.chromosomes, *intervals])
         self._report(naming)
@@ -113,6 +120,7 @@ class Cohort:
             sites, bits = sites.take(inside), bits.take_features(inside)
         if self._is_union:
             self._report_union(bits)
+        self._report_major_alleles(bits)
         var = _variant_table(sites)
         if self.groups is not None:
             bits, var = collapse(bits, var, sites["end"].to_numpy(), self.groups, naming, self.left_out)
@@ -126,8 +134,10 @@ class Cohort:
         if 1 < len(set(self._families.values())) < len(self._families):  # or else the column says nothing
             obs["family"] = pd.Categorical([self._families.get(name) for name in obs.get("sample", obs.index)])
         reader, meaning = (
-            self._recorded() | more_options,
-            Meaning(are_amounts=self.options.encoding == "dosage", kind="linkage"),
+            self._recorded(),
+            Meaning(
+                are_amounts=self.options.encoding == "dosage", kind="pangenome" if self._ploidy == 1 else "linkage"
+            ),
         )
         matrix = from_bits(bits, obs=obs, var=var, left_out=self.left_out, reader=reader, meaning=meaning)
         return self._existing_haplotypes(matrix) if self.options.encoding == "haplotype" else matrix
@@ -146,6 +156,20 @@ class Cohort:
         spelled = {bare(name) for name in [*self.chromosomes, *(region.chrom for region in self.regions)]}
         for code in sorted(name for name in spelled if name.isdecimal() and naming.key(name) in spelled - {name}):
             note("Chromosome %s was taken to be %s, as in PLINK's codes for humans.", code, naming.key(code))
+
+    def _report_major_alleles(self, bits: Bits) -> None:
+        if self._n_swapped:
+            note("In %s records an ALT is the commonest allele, so it swaps places with REF.", f"{self._n_swapped:,}")
+        if self.options.encoding != "carrier" or self.options.counted_allele == "minor" or self._ploidy < 2:
+            return
+        absent, present = bits.state_counts()
+        common = (present >= 0.05 * (absent + present)) & (absent > 0)
+        n_hidden = np.count_nonzero(common & (present >= _NEARLY_ALL * (absent + present)))
+        if bits.n_samples >= 20 and n_hidden > 0.1 * np.count_nonzero(common):
+            warn(
+                f"Nearly everyone carries the counted allele of {n_hidden:,} of the {common.sum():,} common variants, "
+                'which hides their linkage. Set `counted_allele="minor"`.'
+            )
 
     def _report_union(self, bits: Bits) -> None:
         rule = self.options.no_record
@@ -168,6 +192,7 @@ class Cohort:
         recorded = {name: value for name, value in vars(self.options).items() if name not in ("samples", "charset")}
         recorded["region"] = [region.spelled_for(region.chrom) for region in self.regions] or None
         recorded["group_by"] = None if self.options.group_by is None else os.path.basename(self.options.group_by)
+        recorded["counted_allele"] = None if self.options.counted_allele == "alt" else self.options.counted_allele
         recorded["no_record"] = self.options.no_record if self._is_union else None
         return recorded
 

@@ -117,6 +117,7 @@ class Piece:
     regions_met: set[Region] = field(default_factory=set)
     haploid_stars: int = 0
     ploidy: int = 0
+    n_swapped: int = 0
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,9 @@ class Encoder:
 
         calls = batch.calls(records, self.columns)
         self._check_alleles(sites, calls, np.diff(starts))
+        n_swapped = 0
+        if self.options.counted_allele == "minor":
+            sites, alts, n_swapped = _commonest_as_reference(sites, alts, record, number, calls.alleles)
         is_placeholder, is_star, is_n = (
             mask.to_numpy(zero_copy_only=False)
             for mask in (pc.is_in(alts, _PLACEHOLDERS), pc.equal(alts, "*"), pc.equal(alts, "N"))
@@ -174,9 +178,11 @@ class Encoder:
         self.sizes.append(bits.nbytes)
         held = sum(self.sizes) if self.is_whole else bits.nbytes
         resources.current().require({"the packed values so far": 2 * held}, resources.USE_LESS_DATA)
-        if not one_each or len(features) < len(sites):
+        if not one_each or len(features) < len(sites) or n_swapped:
             sites = sites.take(record[features]).set_column(sites.column_names.index("alt"), "alt", alts.take(features))
-        return Piece(sites, bits, left_out, batch.sites["chrom"].unique().to_pylist(), regions_met, stars, ploidy)
+        return Piece(
+            sites, bits, left_out, batch.sites["chrom"].unique().to_pylist(), regions_met, stars, ploidy, n_swapped
+        )
 
     def _admitted(self, sites: pa.Table, left_out: Counter[str]) -> tuple[Array, set[Region]]:
         """The records whose calls are needed, and the regions that hold a record."""
@@ -203,6 +209,34 @@ class Encoder:
                     f'`encoding="haplotype"` needs phased calls, but sample {self.samples[sample]!r} is unphased at '
                     f'{place(sites, record)}. Phase the calls, or use `encoding="carrier"`.'
                 )
+
+
+def _commonest_as_reference(
+    sites: pa.Table, alts: pa.Array, record: Array, number: Array, alleles: Array
+) -> tuple[pa.Table, pa.Array, int]:
+    """Swap REF and the commonest ALT wherever that is commoner, also in ``alleles``. Gives how often, last.
+
+    ``record`` and ``number`` say where each of the ``alts`` belongs.
+    """
+    calls = alleles.reshape(len(alleles), alleles.shape[1] * alleles.shape[2])
+    most, winner = _row_counts(calls == 0), np.full(len(sites), -1)
+    is_real = ~pc.is_in(alts, pa.array([*_PLACEHOLDERS.to_pylist(), "N"])).to_numpy(zero_copy_only=False)
+    for allele in range(1, number.max(initial=0) + 1):
+        own = np.flatnonzero((number == allele) & is_real)
+        counts = _row_counts((calls if len(own) == len(calls) else calls[record[own]]) == allele)
+        own, counts = own[counts > most[record[own]]], counts[counts > most[record[own]]]
+        most[record[own]], winner[record[own]] = counts, own
+    rows = np.flatnonzero(winner >= 0)
+    major, chosen = number[winner[rows], None, None].astype(alleles.dtype), alleles[rows]
+    alleles[rows] = chosen + major * ((chosen == 0).view(np.int8) - (chosen == major).view(np.int8))
+    names = pa.concat_arrays([sites["ref"].combine_chunks(), alts])
+    of_ref, of_alt = np.arange(len(sites)), len(sites) + np.arange(len(alts))
+    of_ref[rows], of_alt[winner[rows]] = len(sites) + winner[rows], rows
+    return sites.set_column(sites.column_names.index("ref"), "ref", names.take(of_ref)), names.take(of_alt), len(rows)
+
+
+def _row_counts(mask: Array) -> Array:
+    return np.bitwise_count(np.packbits(mask, axis=1)).sum(axis=1, dtype=np.int64)  # faster than mask.sum
 
 
 def overlapping(sites: pa.Table, regions: list[Region], naming: Naming) -> tuple[Array, set[Region]]:
@@ -248,14 +282,10 @@ def filtered(codes: Array, options: VariantOptions, left_out: Counter[str]) -> t
 
 def _sample_counts(codes: Array) -> tuple[Array, Array, Array]:
     """For each feature: the samples in which it is present, those in which it is missing, and all that it has."""
-
-    def count(mask: Array) -> Array:
-        return np.bitwise_count(np.packbits(mask, axis=1)).sum(axis=1, dtype=np.int64)  # faster than mask.sum
-
-    present = count(codes > 0)
+    present = _row_counts(codes > 0)
     if codes.min(initial=0) >= 0:  # as in every phased or imputed cohort
         return present, np.zeros_like(present), np.full_like(present, codes.shape[1])
-    return present, count(codes == MISSING), count(codes != PADDING)
+    return present, _row_counts(codes == MISSING), _row_counts(codes != PADDING)
 
 
 def _sifted(keep: Array, failures: Mapping[str, Array | bool], left_out: Counter[str]) -> Array:

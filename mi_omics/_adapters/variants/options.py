@@ -14,6 +14,7 @@ class VariantOptions:
     """The options of the readers of variants."""
 
     encoding: Encoding = "carrier"
+    counted_allele: str = "alt"
     missing: Unknown = "missing"
     region: str | Iterable[str] | None = None
     samples: PathLike | Iterable[str] | None = None

@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
+from typing import Literal
 
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
 from ..._matrix.matrix import BinaryMatrix, keeps_remarks
 from ..._options import gathered
+from ..._presets import takes_preset
+from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
 from ..._utils.threads import Workers
-from ..._utils.types import Encoding, Unknown
+from ..._utils.types import Encoding, Preset, Unknown
 from .cohort import Cohort
 from .encoder import Encoder, Piece
 from .fields import Caller, Findings, Records
@@ -19,11 +22,14 @@ from .formats.text import TextFile
 from .options import VariantOptions
 
 
+@takes_preset
 @keeps_remarks
 @documented
 def read_vcf(
     path: PathLike | Sequence[PathLike],
     *,
+    preset: Preset | None = None,
+    counted_allele: Literal["alt", "minor"] = "alt",
     encoding: Encoding = "carrier",
     missing: Unknown = "missing",
     region: str | Iterable[str] | None = None,
@@ -48,6 +54,10 @@ def read_vcf(
     path
         A plain, gzipped or BGZF VCF, a BCF, or ``"-"`` for standard input. Several files, such as
         one per chromosome or per isolate, form one cohort; their samples are matched by name.
+    {reading preset}
+    counted_allele
+        Each ``"alt"`` allele is a feature, or with ``"minor"`` each but the record's commonest. Where that is an ALT,
+        it swaps places with REF, also in the name.
     {variants}
     pass_only
         Leave out the records whose FILTER is neither ``PASS`` nor ``.``.
@@ -70,6 +80,7 @@ def read_vcf(
     -------
     Samples x variants, named ``CHROM:POS:REF:ALT``. ``var`` has ``chrom``, ``pos``, ``rsid``, ``ref`` and ``alt``.
     """
+    check_choice("counted_allele", counted_allele, ("alt", "minor"))
     options = gathered(VariantOptions, locals())
     with ExitStack() as stack, Workers() as workers:
         sources = [stack.enter_context(opened(one)) for one in path_list(path)]

@@ -76,7 +76,7 @@ def packed(inputs: tuple[str], charset: str | None) -> BinaryMatrix:
 
     \b
     Example:
-      mi-omics packed data.mipack --fdr 0.05 -o edges.tsv
+      mi-omics packed data.mipack --preset linkage -o edges.tsv
     """
     from ..._io.sources import opened
     from ..._results.archive import Archive, read_matrix

@@ -48,6 +48,9 @@ def expression_file(arguments: Mapping[str, Any]) -> ExpressionFile:
     callback=converting(_by_modality(_threshold), "a number, mean or median"),
     help="A gene is present above this.  [default: 0]",
 )
+@option(
+    "--normalize/--no-normalize", default=False, help="Divide each cell's counts by their total, before any threshold."
+)
 @option("--n-bins", type=int, metavar="N", help="Use N states: absent, then quantiles of the rest.")
 @option("--genome", metavar="NAME", help="Which genome of an old 10x .h5 file.")
 @option(
@@ -74,7 +77,7 @@ def expression(**options: Any) -> BinaryMatrix:
 
     \b
     Example:
-      mi-omics expression cells.h5ad --condition-on depth --fdr 0.05 -o edges.tsv
+      mi-omics expression cells.h5ad --preset cells -o edges.tsv
     """
     from ..._adapters.expression.modalities import Modalities
 

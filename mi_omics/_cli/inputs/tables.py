@@ -34,7 +34,7 @@ def table(inputs: tuple[str], **options: Any) -> BinaryMatrix:
 
     \b
     Example:
-      mi-omics table gene_presence_absence.csv --tree infer --collapse --fdr 0.05 -o edges.tsv
+      mi-omics table gene_presence_absence.csv --preset pangenome -o edges.tsv
     """
     from ..._adapters.tables.table import read_table
 
@@ -64,7 +64,7 @@ def maf(inputs: tuple[str, ...], panels: tuple[str, ...], **options: Any) -> Bin
 
     \b
     Example:
-      mi-omics maf study/data_mutations.txt --panels study --min-count 5 --condition-on depth -o report.html
+      mi-omics maf study/data_mutations.txt --panels study --preset tumours -o report.html
     """
     from ..._adapters.tables.maf import read_maf
 

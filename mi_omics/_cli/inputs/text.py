@@ -30,9 +30,20 @@ _SHARE = converting(_documents, "a number of documents, or a share such as 0.5")
 @click.command()
 @INPUTS
 @option("--text-column", metavar="NAME", help="Holds the documents in a table, or a tag of records.  [default: text]")
+@option(
+    "--unit",
+    metavar="line|sentence|paragraph|N",
+    callback=converting(lambda text: int(text) if text.isdecimal() else text, "a unit"),
+    help="What makes a document. N is a window of so many words, and 'auto' takes wrapped files by paragraph.",
+)
+@option(
+    "--drop-boilerplate/--no-drop-boilerplate",
+    default=False,
+    help="Leave out Project Gutenberg's header and licence, copyright notices and 'no abstract'.",
+)
 @option("--vocabulary", type=FILE, help="The terms of a Matrix Market file: one a line, or a gensim dictionary.")
 @option("--lowercase/--no-lowercase", default=True, help="Fold case.  [default: yes]")
-@option("--stop-words", metavar="english|FILE", help="Words to leave out.")
+@option("--stop-words", metavar="LANGUAGE|FILE", help="Words to leave out: english, spanish and others, or auto.")
 @option(
     "--ngrams",
     "ngram_range",
@@ -61,7 +72,7 @@ def text(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 
     \b
     Example:
-      mi-omics text scopus.csv --text-column 'Author Keywords' --separator ';' --fdr 0.05 -o edges.tsv
+      mi-omics text scopus.csv --text-column Abstract --preset text -o edges.tsv
     """
     from ..._adapters.text.documents import read_text
 

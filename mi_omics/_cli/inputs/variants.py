@@ -57,6 +57,13 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.command()
 @INPUTS
 @_variant_options
+@option(
+    "--counted-allele",
+    type=Choice(["alt", "minor"]),
+    default="alt",
+    show_default=True,
+    help="Each ALT allele is a feature, or each but the commonest.",
+)
 @option("--pass-only", is_flag=True, help="Leave out records that fail a FILTER.")
 @option("--min-dp", type=int, metavar="N", help="A call with a lower read depth (DP) is missing.")
 @option("--min-gq", type=int, metavar="N", help="A call with a lower quality (GQ) is missing.")
@@ -78,7 +85,7 @@ def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 
     \b
     Example:
-      mi-omics vcf cohort.vcf.gz --min-freq 0.05 --max-distance 100kb --fdr 0.05 -o edges.tsv
+      mi-omics vcf cohort.vcf.gz --preset linkage -o edges.tsv
     """
     from ..._adapters.variants.vcf import read_vcf
 
@@ -90,7 +97,7 @@ def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 @_variant_options
 @option(
     "--counted-allele",
-    type=Choice(["a1", "a2"]),
+    type=Choice(["a1", "a2", "minor"]),
     default="a1",
     show_default=True,
     help="The allele whose presence is counted.",
