@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._adapters.tables.maf import read_maf
     from ._adapters.tables.table import read_table
     from ._adapters.text.documents import from_documents, read_text
+    from ._adapters.variants.alignment import read_alignment
     from ._adapters.variants.allel import from_allel
     from ._adapters.variants.plink import read_plink
     from ._adapters.variants.vcf import read_vcf
@@ -34,6 +35,7 @@ __all__ = [
     "pl",
     "pp",
     "rank_features",
+    "read_alignment",
     "read_maf",
     "read_plink",
     "read_table",
@@ -53,6 +55,7 @@ _HOMES = {
     "mutual_info": "._api",
     "network": "._api",
     "rank_features": "._api",
+    "read_alignment": "._adapters.variants.alignment",
     "read_maf": "._adapters.tables.maf",
     "read_plink": "._adapters.variants.plink",
     "read_table": "._adapters.tables.table",

@@ -135,7 +135,7 @@ def partners(
     Returns
     -------
     One row per partner, indexed by its name, with ``mi``. A network adds its other columns,
-    with ``name`` as the source, and the partner's ``rsid`` if it has one.
+    with ``name`` as the source, and the partner's ``rsid`` and ``gene`` if it has them.
     """
     check_whole("n", n, least=1)
     if not isinstance(adata, Network):
@@ -152,10 +152,11 @@ def partners(
     for cells in (["n10", "n01"], ["samples_n10", "samples_n01"]):
         if cells[0] in found:
             found.loc[swapped, cells] = found.loc[swapped, cells[::-1]].to_numpy()
-    if "target_rsid" in found:
-        found["target_rsid"] = np.where(swapped, found.pop("source_rsid"), found["target_rsid"])
+    of_partner = {f"target_{label}": label for label in ("rsid", "gene") if f"target_{label}" in found}
+    for column, label in of_partner.items():
+        found[column] = np.where(swapped, found.pop(f"source_{label}"), found[column])
     names = pd.Index(np.where(swapped, found["source"], found["target"]), name="partner")
-    return found.drop(columns=["source", "target"]).rename(columns={"target_rsid": "rsid"}).set_axis(names)
+    return found.drop(columns=["source", "target"]).rename(columns=of_partner).set_axis(names)
 
 
 @documented

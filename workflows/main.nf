@@ -55,7 +55,7 @@ def readRow(row, sheet) {
         meta.args += " --preset ${row.preset.toLowerCase()}"
     }
     def staged = []
-    ['metadata', 'samples', 'group_by', 'panels', 'vocabulary', 'stop_words'].each { column ->
+    ['metadata', 'samples', 'group_by', 'genes', 'panels', 'vocabulary', 'stop_words'].each { column ->
         if (column == 'stop_words' && row[column] ==~ /[A-Za-z]+/ && !sheet.resolveSibling(row[column]).exists()) {
             meta.pack_args += " --stop-words ${row[column].toLowerCase()}"
         }

@@ -1,10 +1,11 @@
 """Tell what kind of input a path is. The kinds are the names of the commands."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._io.decoding import marked_charset
+from .._io.decoding import head_text
 from .._io.outputs import PathLike
 from .._io.sources import Source, extension
 
@@ -16,7 +17,12 @@ _EXTENSIONS = {
         (".csv", ".tsv", ".rtab", ".parquet", ".xlsx", ".xls", ".ods", ".biom", ".qza", ".shared"), "table"
     ),
     **dict.fromkeys((".txt", ".text", ".md", ".jsonl", ".ndjson", ".mtx", ".mm", ".ris", ".nbib"), "text"),
+    **dict.fromkeys((".aln", ".fasta", ".fa", ".fas", ".fna", ".afa", ".mfa", ".phy", ".sto"), "alignment"),
     ".maf": "maf",
+    ".pyseer": "table",
+    ".tab": "table",
+    ".json": "text",
+    ".xml": "text",
 }
 
 
@@ -33,10 +39,12 @@ def detect(given: PathLike) -> Kind:
     if path.is_dir():
         if is_zarr(path) or ten_x_files(path, "matrix.mtx"):
             return Kind("expression", True)
+        if matrix_files(path):
+            return Kind("expression", False)
         return Kind(
             "text" if any(_EXTENSIONS.get(extension(file)) == "text" for file in path.rglob("*")) else None, False
         )
-    if extension(path) == ".mtx" and ten_x_files(path.parent, "barcodes.tsv"):
+    if extension(path) == ".mtx" and any(path.parent.glob("*barcodes*")):
         return Kind("expression", False)
     is_prefix = not path.exists() and any(Path(f"{path}{ending}").is_file() for ending in (".bed", ".pgen"))
     if is_prefix or path.name.endswith((".bim", ".fam", ".pgen", ".pvar", ".pvar.zst", ".psam")):
@@ -53,10 +61,14 @@ def detect(given: PathLike) -> Kind:
     for magic, name in _MAGIC.items():
         if start.startswith(magic):
             return Kind(name, True)
-    text = start.decode(marked_charset(start) or "utf-8", errors="ignore").lstrip('\ufeff \r\n"').lower()
+    text = head_text(Source(path, str(given))).lower()
     header = next((line for line in text.splitlines() if not line.startswith("#")), "")
     if text.startswith("##fileformat=vcf"):
         return Kind("vcf", True)
+    if re.match(r">.*\n+[acgtun-]{6}", text):
+        return Kind("alignment", False)
+    if is_cosmx(re.split(r'[",\t]+', header)):
+        return Kind("expression", True)
     if "hugo_symbol" in header and "tumor_sample_barcode" in header:
         return Kind("maf", True)
     name = _EXTENSIONS.get(extension(path))  # type: ignore[assignment]
@@ -70,6 +82,15 @@ def detect(given: PathLike) -> Kind:
 
 def is_zarr(path: Path) -> bool:
     return (path / ".zgroup").exists() or (path / "zarr.json").exists()
+
+
+def is_cosmx(header: Sequence[str]) -> bool:
+    """CosMx names a cell by its field of view, and its number within that."""
+    return {name.lower() for name in header[:2]} == {"fov", "cell_id"}
+
+
+def matrix_files(folder: Path) -> list[Path]:
+    return [file for file in sorted(folder.glob("[!.]*")) if extension(file) == ".mtx"]
 
 
 def ten_x_files(folder: Path, *names: str) -> dict[str, Path]:

@@ -13,7 +13,7 @@ from .._io.outputs import PathLike
 from .._io.sources import Source, opened
 from .._io.workbooks import is_workbook
 from .._utils.messages import listing, note, warn
-from .._utils.names import composed, make_unique, warn_of_twins
+from .._utils.names import composed, make_unique, warn_of_twins, without_file_parts
 
 NOT_AVAILABLE = {"", "na", "n/a", "nan", "null", "none", ".", "?", "#n/a", "<na>"}
 _NAME_HEADER = re.compile(
@@ -104,19 +104,24 @@ def typed(cells: Sequence[str]) -> pd.Series:
 def read_metadata(path: PathLike, samples: Sequence[str], charset: str | None = None) -> tuple[pd.DataFrame, list[str]]:
     """The sheet's row for each sample, and the samples that have none. Its other rows are ignored."""
     samples = [composed(name) for name in samples]
-    wanted = set(samples)
     with opened(path) as source:
         sheet = Sheet(source, charset=charset)
         header, *rows = [
             Row(line, list(map(composed, cells))) for line, cells in [(sheet.header_line, sheet.header), *sheet]
         ]
-    names = header.cells
+    names, given = header.cells, samples
+    samples = _as_in_sheet(given, {cell for row in [header, *rows] for cell in row.cells}, path)
+    wanted = set(samples)
     matches = [len(wanted.intersection(row.cells[k] for row in [header, *rows])) for k in range(len(names))]
     key = int(np.argmax(matches))
     if not matches[key]:
         raise ValueError(
             f"No column of {path} names the samples: they are {listing(samples, 3)}, but its first column has "
             f"{listing([row.cells[0] for row in rows], 3)}. Make the names agree."
+        )
+    if rows and not all(names[1:]) and heads_names(label := rows[0].cells[key]) and label and label not in wanted:
+        raise ValueError(
+            f"The header of {path} has two rows, lines {header.line} and {rows[0].line}. Keep one row of column names."
         )
     recur = [any(row.cells[k] == name for row in rows) for k, name in enumerate(names) if k != key]
     if names[key] in wanted or (recur and all(recur) and not heads_names(names[key])):
@@ -132,4 +137,16 @@ def read_metadata(path: PathLike, samples: Sequence[str], charset: str | None = 
             )
     blank = [""] * len(names)
     frame = typed_columns(names, [by_name.get(name, blank) for name in samples])
-    return frame.drop(columns=frame.columns[key]), [name for name in dict.fromkeys(samples) if name not in by_name]
+    unmatched = [name for name, known in dict(zip(given, samples, strict=True)).items() if known not in by_name]
+    return frame.drop(columns=frame.columns[key]), unmatched
+
+
+def _as_in_sheet(samples: list[str], cells: set[str], path: PathLike) -> list[str]:
+    """A sheet may lack the ending of a file's name, or have only the sample or the patient of TCGA's barcodes."""
+    forms = [samples, list(map(without_file_parts, samples))]
+    if all(map(_TCGA_SAMPLE.match, samples)):
+        forms += [[name[:length] for name in samples] for length in (16, 15, 12)]
+    best = max(forms, key=lambda names: sum(name in cells for name in names))
+    if best is not samples:
+        note("The samples match %s by a part of their names, as %r does %r.", path, samples[0], best[0])
+    return best

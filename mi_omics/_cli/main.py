@@ -22,7 +22,7 @@ from .request import Flags, Input, Task, options_of, refuse_combinations, with_p
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 _DISTANCES, _TREES = ("min_distance", "max_distance"), ("tree", "save_tree")
 _UNLISTED = {
-    "expression": (*_DISTANCES, *_TREES),
+    "expression": _TREES,
     "text": (*_DISTANCES, *_TREES, "min_overlap"),
     "table": _DISTANCES,
     "maf": (*_DISTANCES, *_TREES),
@@ -46,9 +46,12 @@ class _Pack(_InOrder):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in (*self.commands, *ctx.help_option_names):
             from .._adapters.detection import detect
+            from .._adapters.foreign import refuse_foreign
 
             with reporting(quiet=False, verbose=False):
                 kind = detect(args[0]).name
+                if kind is None:
+                    refuse_foreign(args[0])
             if kind not in self.commands:
                 problem = (
                     "is of no kind that can be told" if os.path.exists(args[0]) else "is neither a file nor a kind"

@@ -13,6 +13,7 @@ import click
 import numpy as np
 
 from .._adapters.detection import detect
+from .._adapters.foreign import foreign_format
 from .._matrix.matrix import BinaryMatrix, bits_of, changed, keeps_remarks, reader_options, take
 from .._options import Options
 from .._utils.arrays import Array
@@ -48,6 +49,7 @@ def read_input(source: Input) -> BinaryMatrix:
     except (ValueError, OSError) as error:
         if (
             (likely := found[inputs[0]].name) is None
+            or foreign_format(inputs[0])
             or likely == kind
             or not _can_read(likely, inputs[0], source.charset)
         ):

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import click
 
-from .._utils.messages import log
+from .._utils.messages import log, on_command_line
 
 _ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2")
 _FLAGS = {"n_jobs": "threads", "client": "scheduler", "ngram_range": "ngrams"}
@@ -48,6 +48,7 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
             click.echo(f"Warning: {as_flags(text)}", err=True)
 
     log.addHandler(handler)
+    front_door = on_command_line.set(True)
     log.setLevel(logging.DEBUG if verbose else logging.ERROR if quiet else logging.INFO)
     try:
         with warnings.catch_warnings(), _terminating_cleanly():
@@ -66,6 +67,7 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
         log.debug("", exc_info=True)
         raise click.ClickException(as_flags(explain(error))) from None
     finally:
+        on_command_line.reset(front_door)
         log.removeHandler(handler)
         log.setLevel(level)
 

@@ -29,7 +29,7 @@ _NEEDS = {
     "trait_bins": "trait",
 }
 _LEFT_TO_READER = {"min_count": None, "min_freq": None}
-_OTHER_INPUTS = ("samples", "group_by", "vocabulary", "stop_words")
+_OTHER_INPUTS = ("samples", "group_by", "genes", "vocabulary", "stop_words")
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from .._utils import resources
 from .._utils.messages import warn
 from .sources import Source
 
@@ -39,6 +40,16 @@ def lines(source: Source, charset: str | None = None) -> Iterator[str]:
             text.detach()
 
 
+def joined(text: Iterable[str], source: Source) -> str:
+    """Lines as one text, if that fits the memory several times over, as parsing it needs."""
+    budget, parts, size = resources.current(), [], 0
+    for line in text:
+        parts.append(line)
+        if (size := size + len(line) + 64) > budget.memory // 8:
+            budget.require({f"{source}, which is read whole": 8 * size + 8}, "Split the file")
+    return "".join(parts)
+
+
 def marked_charset(start: bytes) -> str | None:
     """What a byte-order mark, or the zero bytes of UTF-16, say."""
     for mark, charset in _MARKS.items():
@@ -48,6 +59,13 @@ def marked_charset(start: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 100:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def head_text(source: Source, size: int = 1 << 14) -> str:
+    """The start of a file, for telling its format: with line feeds alone, and without leading space or quotes."""
+    start = source.head(size)
+    text = start.decode(marked_charset(start) or "utf-8", errors="ignore")
+    return re.sub(r"\r\n?", "\n", text).lstrip('\ufeff \t\n"')
 
 
 def settle_charset(source: Source, asked: str | None) -> str:

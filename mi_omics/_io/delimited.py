@@ -17,6 +17,7 @@ _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _SPELLINGS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": _SPACES}
 _HEAD_LINES, _HEAD_CHARACTERS = 200, 200_000
+_DIRECTIVES = ("sampleid", "q2:types")  # comments that MetaPhlAn 2 and QIIME 2 put below the header
 _LONGEST_CELL = 2**31 - 1
 
 
@@ -162,6 +163,12 @@ class Sheet:
             raise ValueError(f"{source} is empty.")
         at = _header_position(head, landmark)
         self.above, self.header_line, self.first_rows = head[:at], head[at].line, head[at + 1 :]
+        while (
+            self.first_rows
+            and fold(self.first_rows[0].cells[0]) in _DIRECTIVES
+            and self.first_rows[0].cells[0][0] == "#"
+        ):
+            del self.first_rows[0]
         self.header = head[at].cells[: head[at].filled]
         width, most = len(self.header), len(self.first_rows) // 2 + 1
         longer = [row for row in self.first_rows if len(row.cells) > width]

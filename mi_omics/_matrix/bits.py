@@ -129,6 +129,16 @@ class Bits:
         self._require_beside(sum(stored_bytes(plane.sizes[features], self.n_samples) for plane in self.stored))
         return self.from_planes(self.n_samples, self.n_states, [plane.take(features) for plane in self.stored])
 
+    def any_of(self, groups: Sequence[Array]) -> Self:
+        """A feature for each group of features with two states: present if any is, or else missing if any is."""
+        planes = [empty_plane(self.n_samples, len(groups)) for _ in self.stored]
+        for joined, plane in zip(planes, self.stored, strict=True):
+            for row, members in zip(joined, groups, strict=True):
+                np.bitwise_or.reduce(plane.rows(members), axis=0, out=row)
+        if self.has_missing:
+            planes[1] &= ~planes[0]
+        return self.from_planes(self.n_samples, 2, planes)
+
     def take_samples(self, samples: Array) -> Self:
         """The samples at these distinct positions, in that order."""
         destination = np.full(self.n_samples, -1, np.int64)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -18,6 +19,8 @@ _CHROMOSOME_SPAN = 1 << 36
 _LONGEST_DISTANCE = _CHROMOSOME_SPAN // 2
 _ANY_DISTANCE = 1 << 62
 
+CIRCUMFERENCE = "circumference"
+"""The column of ``var`` with the length of a feature's chromosome, if that is circular."""
 ROW_NUMBERS = "variant"
 """The chromosome of variants that have only their row number, from 0, for a position."""
 _SYNONYMS = {"X": "X", "Y": "Y", "XY": "XY", "M": "MT", "MT": "MT", "PAR1": "X", "PAR2": "X"}
@@ -25,7 +28,8 @@ _HUMAN_CODES = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
 
 
 def bare(name: str) -> str:
-    return name[3:] if name[:3].lower() == "chr" else name
+    """Without the prefix of ``chr1``. A bacterium's ``chr`` or ``chromosome`` has none."""
+    return re.sub(r"(?i)^chr(?!om|$)", "", name)
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,25 @@ def chromosomes(var: pd.DataFrame, naming: Naming | None = None) -> pd.Categoric
     """The key of each feature's chromosome, or NaN where its place is unknown. Variants count from 1."""
     import pandas as pd
 
+    var = _located(var)
     codes, found = pd.factorize(var["chrom"])
     names = [str(name) for name in found]
     naming = naming or Naming.among(names)
     keys, distinct = pd.factorize(np.array([*(naming.key(name) or None for name in names), None], object))
     first = np.array([are_variants(var) and name != ROW_NUMBERS for name in [*names, ""]], int)
     return pd.Categorical.from_codes(np.where(_positions(var) >= first[codes], keys[codes], -1), distinct)
+
+
+def _located(var: pd.DataFrame) -> pd.DataFrame:
+    """With ``chrom`` and ``pos``. A peak, named as ``chr1:100-600`` or ``chr1_100_600``, lies at its middle."""
+    if {"chrom", "pos"} <= set(var.columns):
+        return var
+    peaks = var.index.to_series().str.extract(r"^(.+)[:_-](\d{1,10})[_-](\d{1,10})$")
+    if 2 * peaks[0].count() <= len(var):
+        raise ValueError(
+            "Distances need variants, peaks named as chr1:100-600, or the columns 'chrom' and 'pos' in var."
+        )
+    return var.assign(chrom=peaks[0].to_numpy(), pos=peaks[[1, 2]].astype(float).mean(axis=1).to_numpy() // 1)
 
 
 def _positions(var: pd.DataFrame) -> Array:
@@ -72,14 +89,20 @@ def places(var: pd.DataFrame) -> Array:
 
     A feature whose place is unknown is near no other, as if it had a chromosome to itself.
     """
-    if not {"chrom", "pos"} <= set(var.columns):
-        raise ValueError("Distances need variants, or features with the columns 'chrom' and 'pos' in var.")
+    var = _located(var)
     chromosome, position = chromosomes(var).codes.astype(np.int64), _positions(var)
     if (invalid := (position >= _LONGEST_DISTANCE) | (np.isnan(position) & var["pos"].notna().to_numpy())).any():
         raise ValueError(f"Feature {var.index[invalid][0]!r} lacks a valid 'chrom' or 'pos' in var.")
     unknown = chromosome < 0
     chromosome[unknown] = chromosome.max(initial=-1) + 1 + np.arange(unknown.sum())
     return chromosome * _CHROMOSOME_SPAN + np.where(unknown, 0, position).astype(np.int64)
+
+
+def places_twice_around(var: pd.DataFrame, owners: Array) -> tuple[Array, Array]:
+    """The features' places and their owners. On a circle each comes again one turn later, so the least gap is right."""
+    if CIRCUMFERENCE not in var:
+        return places(var), owners
+    return np.r_[places(var), places(var) + var[CIRCUMFERENCE].to_numpy(np.int64)], np.tile(owners, 2)
 
 
 def distances(gaps: Array) -> Array:
@@ -99,6 +122,13 @@ class Window:
     def between(cls, places: Array, min_distance: int, max_distance: int | None) -> Window:
         farthest = _ANY_DISTANCE if max_distance is None else min(max_distance, _LONGEST_DISTANCE)
         return cls(places, min(min_distance, _LONGEST_DISTANCE), farthest)
+
+    def folded(self, circumferences: Array) -> Window:
+        """A window that holds this one's pairs on circles, and others: folding a circle flat moves nothing apart."""
+        position = self.places % _CHROMOSOME_SPAN
+        return Window(
+            self.places - position + np.minimum(position, np.abs(circumferences - position)), 0, self.farthest
+        )
 
     @property
     def is_bounded(self) -> bool:

@@ -28,7 +28,7 @@ function element(tag, ...children) {
 const paragraphs = (lines) => lines.map((line) => element("p", line));
 const button = (label, onclick) => Object.assign(element("button", label), { onclick });
 const escaped = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
-const labelOf = (node) => node.name + (node.copies ? ` +${node.copies}` : "");
+const labelOf = (node) => node.label + (node.copies ? ` +${node.copies}` : "");
 const relation = (edge) => (edge.phi ? data.signs[edge.phi < 0 ? 1 : 0] : "dependent");
 const passes = (edge) =>
   (edge.qvalue ?? 1) <= Number($("q").value) && ($("sign").value === "0" || edge.phi * $("sign").value > 0);
@@ -65,7 +65,7 @@ const fields = (names) => Object.fromEntries(names.map((name) => [name, (row) =>
 
 /** A pair's 2x2 tables: one, or one for each group of a comparison, or those over branches and over samples. */
 function showPair(edge) {
-  const [a, b] = [edge.source.name, edge.target.name], given = data.parameters;
+  const [a, b] = [edge.source.label, edge.target.label], given = data.parameters;
   const plain = given.tree ? "Branches on which they change" : "Samples";
   const kinds = [["", "", plain], ["samples_", "", "Samples"], ["", "_group", given.group], ["", "_reference", given.reference]];
   const tables = kinds.filter(([before, after]) => `${before}n11${after}` in edge).map(([before, after, what]) => {
@@ -96,10 +96,10 @@ function select(node, edge) {
   $("node").replaceChildren(element("h3", node.name), ...paragraphs([
     `In ${shown(node.count)} samples${module}. Edges: ${shown(node.degree)}` +
       (all.length < node.degree ? `, of which this report holds ${all.length}.` : "."),
-    ...(node.rsid ? [node.rsid] : []),
+    ...[node.rsid, node.gene].filter(Boolean),
     ...(node.copies ? [`Identical: ${twins.replaceAll(";", ", ")}`] : []),
   ]));
-  const columns = { partner: (edge) => other(edge).name, ...fields(["mi", "phi", "qvalue"]) };
+  const columns = { partner: (edge) => other(edge).label, ...fields(["mi", "phi", "qvalue"]) };
   table($("partners"), own, columns, showPair);
   if (edge ?? own[0]) showPair(edge ?? own[0]);
   else $("pair").replaceChildren();
@@ -160,7 +160,7 @@ function label() {
   const priority = (node) => (node === selected?.first ? 2 : Number(near.has(node))) * 1e9 + node.degree;
   const pixel = (value, { range: [from, to] }, size) => ((value - from) / (to - from)) * size;
   for (const [node, [x, y]] of [...places].sort(([a], [b]) => priority(b) - priority(a))) {
-    const text = labelOf(node).replace(/^(.{16}).{2,}(.{15})$/su, "$1…$2"), half = 3.7 * text.length + 2;
+    const text = labelOf(node), half = 3.7 * text.length + 2;
     const [u, v] = [pixel(x, layout.xaxis, clientWidth), pixel(y, layout.yaxis, clientHeight)];
     if (taken.some(([u2, v2, half2]) => Math.abs(u - u2) < half + half2 && Math.abs(v - v2) < 17)) continue;
     taken.push([u, v, half]);
@@ -171,14 +171,14 @@ function label() {
 
 function showEdges() {
   const measures = Object.keys(data.edges).filter((name) => !/^(source|target|pvalue|samples_.*|n[01]{2}_.*|expected_.*)$/.test(name));
-  const columns = { source: (edge) => edge.source.name, target: (edge) => edge.target.name, ...fields(measures) };
+  const columns = { source: (edge) => edge.source.label, target: (edge) => edge.target.label, ...fields(measures) };
   table($("edges"), edges.filter(passes), columns, (edge) => {
     select(edge.source, edge);
     $("controls").scrollIntoView();
   });
 }
 
-const spellings = (node) => [node.name, ...`${node.rsid ?? ""};${node.members ?? ""}`.split(";")].filter(Boolean);
+const spellings = (node) => [node.name, ...`${node.rsid ?? ""};${node.members ?? ""};${node.gene ?? ""}`.split(";")].filter(Boolean);
 function matches(text) {
   const tests = [(name) => name === text, (name) => name.toLowerCase() === text.toLowerCase(), (name) => name.toLowerCase().includes(text.toLowerCase())];
   return [...new Set(tests.flatMap((test) => nodes.filter((node) => spellings(node).some(test))))];

@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._utils.arrays import Array
 from .._utils.messages import counted
+from .._utils.names import short_labels
 from .._version import __version__
 from .sketch import Sketch, full_scale, layout
 from .summary import mi_name, module_table, sign_names
@@ -84,7 +85,9 @@ def _graph(sketch: Sketch, rows: Array, drawn: Array, places: Array, links: pd.D
     """These edges and their nodes, by column. Edges and the drawing refer to nodes and edges by position."""
     used = np.unique(np.r_[sketch.source[rows], sketch.target[rows], drawn])
     nodes, edges = sketch.nodes.iloc[used], sketch.edges.iloc[rows]
-    nodes = nodes.filter(["count", "degree", "module", "members", "rsid"]).assign(name=nodes.index)
+    nodes = nodes.filter(["count", "degree", "module", "members", "rsid", "gene"]).assign(
+        name=nodes.index, label=short_labels(nodes.index, nodes, rsids=True)
+    )
     first = sketch.first_copy[used]
     nodes["first"] = np.where(np.isin(first, used), np.searchsorted(used, first), np.arange(len(used)))
     ends = {"source": np.searchsorted(used, sketch.source[rows]), "target": np.searchsorted(used, sketch.target[rows])}

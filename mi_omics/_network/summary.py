@@ -10,7 +10,7 @@ import pandas as pd
 from .._presets import PRESETS, spelled
 from .._utils.arrays import Array
 from .._utils.messages import counted
-from .._utils.names import edge_ends
+from .._utils.names import edge_ends, short_labels
 from .._utils.types import Parameters
 
 if TYPE_CHECKING:
@@ -61,7 +61,10 @@ def summary(network: Network) -> list[str]:
         relation = edge.get("change") and f"{edge['change']} in {parameters['group']}"
         relation = relation or (sign_names(parameters)[edge["phi"] < 0] if edge["phi"] else "dependent")
         q = f"q = {edge['qvalue']:.1g}" if edge["qvalue"] else "q < 1e-300"
-        lines.append(f"  {edge['source']} & {edge['target']}: {relation}, {edge['mi']:.3g} bits, {q}")
+        ends = [edge["source"], edge["target"]]
+        lines.append(
+            f"  {' & '.join(short_labels(ends, network.nodes.loc[ends]))}: {relation}, {edge['mi']:.3g} bits, {q}"
+        )
     if step := _next_step(network, found):
         lines.append(f"Next: {step}")
     return lines

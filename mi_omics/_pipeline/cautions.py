@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,14 +12,18 @@ from .._matrix.matrix import BinaryMatrix, bits_of, meaning_of, reader_options
 from .._options import Options
 from .._presets import PRESETS, READING, spelled
 from .._stats.lineage.structure import is_structured
-from .._stats.strata import DEPTH, uses_depth
-from .._utils.messages import note, warn
+from .._stats.strata import DEPTH, column_names, split_reading, uses_depth
+from .._utils.messages import either, note, warn
 from .job import Job
 
 if TYPE_CHECKING:
     from .._stats.traits import Classes
 
 _FEWEST_SAMPLES = 7  # with fewer, no table has a p-value of 0.05
+_BATCH = re.compile(
+    r"(batch|sample|data_?set|study|library|platform|assay|orig\.ident)(_?(id|name|key))?", re.IGNORECASE
+)
+_MOST_BATCHES = 200
 _EXPECTED_GROUPS = {
     "cells": "The cells fall into groups, probably cell types, whose markers will make the strongest edges. To look "
     "within types, add their column to `condition_on`. With several donors or sections, set `replicates`.",
@@ -37,6 +42,8 @@ def first_doubt(job: Job, whole: BinaryMatrix, groups: Classes | None, options: 
     """The gravest. ``whole`` has all the features that depth counts."""
     are_variants, has_depth = genome.are_variants(whole.var), uses_depth(options.condition_on, whole.obs)
     if doubt := _why_meaningless(job):
+        return doubt
+    if meaning_of(whole).kind == "cells" and (doubt := _empty_barcodes(whole) or _unmeasured_genes(whole, options)):
         return doubt
     if groups is not None:
         return None if are_variants or has_depth else _unequal_depth(whole, groups)
@@ -85,13 +92,49 @@ def _why_meaningless(job: Job) -> str | None:
             return "No pair can be examined: no feature has a known position. Leave out `max_distance`."
         return (
             "No pair can be examined: no two features that vary are within the allowed distances. "
-            "Lower `min_distance` (variants at one position need 0), or raise `max_distance`."
+            "Lower `min_distance` (variants that overlap need 0), or raise `max_distance`."
         )
     if n_samples < _FEWEST_SAMPLES:
         return (
             f"There are only {n_samples} samples, too few for any pair to be significant: features agree by chance, "
             "so a high MI means nothing. Association is measured across a cohort; add its other samples."
         )
+    return None
+
+
+def _empty_barcodes(whole: BinaryMatrix) -> str | None:
+    """A typical cell is the one that the median detected gene is in, which any number of empty ones leave as it is."""
+    depth = np.sort(bits_of(whole).depth())
+    typical = depth[np.searchsorted(np.cumsum(depth), depth.sum() / 2)]
+    least = -(-typical // 20)
+    if typical < 10 or (n_empty := np.count_nonzero(depth < least)) < 0.3 * len(depth):
+        return None
+    fix = either(python=f"sc.pp.filter_cells(adata, min_genes={least})", shell=f"`min_genes={least}`")
+    return (
+        f"{n_empty:,} of the {len(depth):,} samples are empty or nearly so, as in an unfiltered matrix. "
+        f"That links any two genes. Use the filtered matrix, or leave them out with {fix}."
+    )
+
+
+def _unmeasured_genes(whole: BinaryMatrix, options: Options) -> str | None:
+    """An outer join of batches fills in 0 for the genes that one of them lacks."""
+    given = [split_reading(name, whole.obs)[0] for name in column_names(options.condition_on, whole.obs) or ()]
+    for name in whole.obs:
+        if not _BATCH.fullmatch(str(name)) or name in given:
+            continue
+        batch, labels = whole.obs[name].factorize(use_na_sentinel=False)
+        if not 1 < len(labels) <= _MOST_BATCHES or bits_of(whole).store is not None:
+            continue
+        found = bits_of(whole).present_by_group(batch).astype(np.float32)
+        depth = found.sum(axis=0)
+        expected = found.sum(axis=1, keepdims=True) * depth / np.maximum(depth.sum() - depth, 1)
+        n_lacking = np.count_nonzero(((found == 0) & (expected > 20)).any(axis=1))
+        if n_lacking >= max(3, 0.02 * np.count_nonzero(expected.max(axis=1) > 20)):
+            return (
+                f"{n_lacking:,} genes are 0 in a whole batch of {name!r} and common in the others, as if it never "
+                f"measured them. That links them to each other. Add {name!r} to `condition_on`, or keep only the genes "
+                "that all batches have."
+            )
     return None
 
 

@@ -16,7 +16,7 @@ from .._scan.layout import Layout
 from .._scan.plan import Plan, make_plan
 from .._scan.scorer import Scorer
 from .._scan.sinks import AnySink, FullMatrix, MakeSink, Sink, StrongestPairs, scan
-from .._stats.rules import Across, PairRule
+from .._stats.rules import Across, Around, PairRule
 from .._stats.strata import Strata, sorted_by_stratum
 from .._stats.testing.association import Association
 from .._stats.testing.base import Columns, MakeTest, PairTest, Work
@@ -44,11 +44,16 @@ class Job:
         self.matrix, self.options, self.engine, self.strata = matrix, options, engine, strata
         self.backend, self.make_test = get_backend(engine.backend, engine.device), make_test
         self.query = None if options.query is None else positions_of(options.query, matrix.var, "query")
-        self.window = None
+        self.window, self.rules, self._sides = None, list(rules), None
         if (options.min_distance and not options.collapse) or options.max_distance is not None:
-            places = genome.places(matrix.var)
-            self.window = genome.Window.between(places, options.min_distance or 0, options.max_distance)
-        self.rules, self._sides = list(rules), None
+            self.window = straight = genome.Window.between(
+                genome.places(matrix.var), options.min_distance or 0, options.max_distance
+            )
+            if genome.CIRCUMFERENCE in matrix.var and (straight.is_bounded or straight.nearest > 1):
+                turns = matrix.var[genome.CIRCUMFERENCE].to_numpy(np.int64)
+                self.window = straight.folded(turns)
+                rows = np.c_[straight.places, self.window.places, turns]
+                self.rules.append(Around(rows, straight.nearest, straight.farthest))
         if (column := meaning_of(matrix).across) is not None:
             self._sides = (matrix.var[column] == matrix.var[column].iloc[0]).to_numpy(np.int64)
             self.rules.append(Across(self._sides))

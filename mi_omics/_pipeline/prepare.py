@@ -22,7 +22,7 @@ from .._matrix.matrix import (
 )
 from .._options import REFINING, SIGNS, Engine, Options
 from .._stats.lineage.changes import Changes, Direction, find_changes
-from .._stats.rules import Apart, PairRule
+from .._stats.rules import Apart, PairRule, Uncovered
 from .._stats.strata import Strata
 from .._stats.testing.association import Association
 from .._stats.testing.base import MakeTest
@@ -110,10 +110,11 @@ def prepare(
     replicates: Classes | None,
     tree_from: Bits | None = None,
     contrast: Contrast = "pair",
+    skips_overlaps: bool = True,
 ) -> Prepared:
     """The steps that follow from the strata, and that a merge of shards repeats.
 
-    ``tree_from`` may give other features to infer a tree from.
+    ``tree_from`` may give other features to infer a tree from. Shards before version 3 did not skip overlaps.
     """
     require_data(*given.shape)
     query = None if options.query is None else positions_of(options.query, given.var, "query")
@@ -135,7 +136,15 @@ def prepare(
 
     options = _with_defaults(options, scanned)
     if node_of is not None and options.min_distance:
-        rules.append(Apart.of(genome.places(given.var), node_of, nodes.shape[1], options.min_distance))
+        rules.append(Apart.of(*genome.places_twice_around(given.var, node_of), nodes.shape[1], options.min_distance))
+    if (
+        skips_overlaps
+        and node_of is None
+        and options.min_distance
+        and "ref" in given.var
+        and genome.are_variants(given.var)
+    ):
+        rules += _outside_deletions(given, options)
     if meaning_of(given).are_phrases:
         rules.append(_without_shared_words(given, node_of))
     if strata is not None and strata.relaxed is not None:  # that test knows the features by number, so no blocks
@@ -216,6 +225,16 @@ def _without_shared_words(phrases: BinaryMatrix, node_of: Array | None) -> PairR
     words = phrases.var.index.to_series(index=range(phrases.shape[1])).str.split(" ").explode()
     owners = words.index.to_numpy() if node_of is None else node_of[words.index]
     return Apart.of(words.factorize()[0], owners, int(owners.max()) + 1, nearest=1)
+
+
+def _outside_deletions(variants: BinaryMatrix, options: Options) -> list[PairRule]:
+    """A deletion excludes the variants that it covers by construction, as do the alleles of one position."""
+    ref, alt = (variants.var[name].astype(str).str.len().to_numpy() for name in ("ref", "alt"))
+    reach = np.where(ref >= alt, ref - 1, 0).clip(0, options.max_distance)
+    if reach.max() < (nearest := options.min_distance or 0):
+        return []
+    places = genome.places(variants.var)
+    return [Uncovered(np.c_[places, places + reach], nearest)]
 
 
 def _collapsed(given: BinaryMatrix, options: Options) -> tuple[BinaryMatrix, Array]:

@@ -61,9 +61,8 @@ def store_share(prepared: Prepared, share: Partial, number: tuple[int, int], pat
 def load_shares(paths: Sequence[PathLike]) -> Shares:
     with opened_shards(paths) as archives:
         first, run = archives[0], archives[0].header["shard"]
-        prepared = prepare(
-            read_matrix(archives), _options_of(first), Engine(), _strata_of(first), _replicates_of(first)
-        )
+        design = _options_of(first), Engine(), _strata_of(first), _replicates_of(first)
+        prepared = prepare(read_matrix(archives), *design, skips_overlaps=first.header["format_version"] >= 3)
         arrays: list[Partial] = [{name: one.array(name) for name in _OWN_ARRAYS if one.has(name)} for one in archives]
     prepared.parameters, prepared.caution = run["parameters"], run.get("caution")
     prepared.said = Remarks(run.get("notes", []), run.get("warnings", []))

@@ -96,7 +96,11 @@ def _all_columns(prepared: Prepared, edges: Edges, columns: Columns, backgrounds
         columns["odds_ratio"] = odds_ratio
     if genome.are_variants(var) and prepared.changes is None and "change" not in columns:
         columns["r2"] = columns["phi"] ** 2
-    return columns | of_replicates
+    columns |= of_replicates
+    if genome.are_variants(var) and "gene" in var:
+        genes = pd.Index(var["gene"].astype(object).fillna("").astype(str))
+        columns |= {"source_gene": genes.take(source), "target_gene": genes.take(target)}
+    return columns
 
 
 def _with_scores(job: Job, edges: Edges) -> Edges:
@@ -108,10 +112,12 @@ def _with_scores(job: Job, edges: Edges) -> Edges:
 def _distances(prepared: Prepared, edges: Edges) -> Array | None:
     if not (prepared.job.window or prepared.job.options.min_distance or genome.are_variants(prepared.given.var)):
         return None
-    places = genome.places(prepared.given.var)
-    if prepared.node_of is None:
+    var = prepared.given.var
+    if prepared.node_of is None and genome.CIRCUMFERENCE not in var:
+        places = genome.places(var)
         return genome.distances(np.abs(places[edges.source] - places[edges.target]))
-    members = Apart.of(places, prepared.node_of, prepared.nodes.shape[1], 0)
+    owners = np.arange(len(var)) if prepared.node_of is None else prepared.node_of
+    members = Apart.of(*genome.places_twice_around(var, owners), prepared.nodes.shape[1], 0)
     return genome.distances(members.gaps(edges.source, edges.target))
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._kernels.jit import kernel
+from .._matrix.genome import Window
 from .._utils.arrays import Array, read_only
 
 
@@ -65,6 +66,56 @@ class Apart(PairRule):
         line, own = self.places[order], self.places[members]
         reach = np.searchsorted(line, own - self.nearest, side="right"), np.searchsorted(line, own + self.nearest)
         return _count_neighbours(owners[members], *reach, owners[order], np.full(len(self.starts), -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Around(PairRule):
+    """The rule that a pair is at a wanted distance the shorter way round its chromosome. It narrows a folded window.
+
+    A row is the feature's place, its place in the folded window, and its chromosome's length.
+    """
+
+    nearest: int
+    farthest: int
+
+    def admits(self, a: Array, b: Array) -> Array:
+        gap, turn = np.abs(self.rows[a, 0] - self.rows[b, 0]), self.rows[a, 2]
+        gap = np.where(gap < turn, np.minimum(gap, turn - gap), gap)
+        return (self.nearest <= gap) & (gap <= self.farthest)
+
+    def n_refused(self, features: Array) -> int:
+        line, folded, turn = self.rows[features[np.argsort(self.rows[features, 0])]].T
+
+        def around(distance: int) -> int:
+            """The pairs that are at most so far apart across the origin, and only there."""
+            first = np.searchsorted(line, line + np.maximum(turn - distance, distance + 1))
+            return int((np.searchsorted(line, line + turn) - first).clip(0).sum())
+
+        everyone = np.arange(len(line))
+        admitted = Window(line, self.nearest, self.farthest).count_pairs(everyone)
+        admitted += around(self.farthest) - around(self.nearest - 1)
+        return Window(folded, 0, self.farthest).count_pairs(everyone) - admitted
+
+
+@dataclass(frozen=True, eq=False)
+class Uncovered(PairRule):
+    """The rule that neither variant lies within the other's deletion, where it cannot occur.
+
+    A row is the variant's place and that of its last base. The window takes only the pairs from ``nearest`` apart.
+    """
+
+    nearest: int
+
+    def admits(self, a: Array, b: Array) -> Array:
+        start, end = self.rows[:, 0], self.rows[:, 1]
+        return (start[a] > end[b]) | (start[b] > end[a])
+
+    def n_refused(self, features: Array) -> int:
+        start, end = self.rows[features].T
+        line = np.sort(start)
+        return int(
+            (np.searchsorted(line, end, side="right") - np.searchsorted(line, start + self.nearest)).clip(0).sum()
+        )
 
 
 @kernel

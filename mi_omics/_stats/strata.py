@@ -9,7 +9,7 @@ import numpy as np
 
 from .._matrix.bits import Bits
 from .._utils.arrays import Array
-from .._utils.messages import listing, note, warn
+from .._utils.messages import either, listing, note, warn
 from .._utils.names import composed, warn_of_twins
 from .._utils.types import Parameters, plain_values
 from .depth import Depth, least_odds, measure_depth
@@ -155,7 +155,8 @@ def require_labels(name: str, column: pd.Series, obs: pd.DataFrame) -> None:
     if (unlabelled := column.isna().to_numpy()).any():
         raise ValueError(
             f"{unlabelled.sum():,} samples have no value for {name!r}: {listing(obs.index[unlabelled])}. "
-            "Give them a label of their own, or leave them out (in an AnnData, with `mask_obs`)."
+            "Give them a label of their own, or leave them out"
+            + either(python=" (in an AnnData, with `mask_obs`).", shell=" with `drop_unlabelled`.")
         )
 
 

@@ -177,6 +177,8 @@ missing
     An unknown state is ``"missing"``, or counts as ``"absent"``.
 region
     Keep the records that overlap ``"chr2:1000-2000"`` or ``"chr2"``, or one of several such regions.
+""",
+    "filters": """
 samples
     The samples to keep, or a file that lists them.
 min_count
@@ -188,7 +190,11 @@ max_freq
 max_missing
     Keep the features missing in at most this share of the samples.
 group_by
-    A BED file. Each name in it becomes one feature: any of its variants, after the filters above.
+    A GFF, GTF or BED file. Each gene or name in it becomes one feature: any of its variants, after the filters above.
+""",
+    "genes": """
+genes
+    A GFF, GTF or BED file. The genes that a variant lies in stand beside it in edges, pictures and the report.
 """,
     "terms": """
 lowercase

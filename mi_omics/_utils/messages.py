@@ -33,6 +33,12 @@ class Remarks(NamedTuple):
 
 
 _listening: ContextVar[tuple[Remarks, ...]] = ContextVar("remarks", default=())
+on_command_line = ContextVar("on_command_line", default=False)
+
+
+def either(*, python: str, shell: str) -> str:
+    """Advice whose option has no counterpart at the other front door."""
+    return shell if on_command_line.get() else python
 
 
 @contextmanager

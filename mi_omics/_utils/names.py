@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 
 _OTHER_NAMES = ("rsid", "members")
 """Columns of a feature table that hold other names, joined by ``;``."""
+_LONGEST_LABEL = 32
+_MONTH = "(feb|mar|apr|sept?|oct|nov|dec)"
+_DATE = re.compile(rf"\d\d?[-.] ?{_MONTH}(-\d\d)?|{_MONTH}-\d\d|20\d\d-(03|09|12)-\d\d([ T]00:00:00)?", re.IGNORECASE)
+_FILE_ENDING = re.compile(
+    r"(\.(fasta|fa|fas|fna|fastq|fq|gbk|gff3?|aln|bam|vcf|tab|tsv|contigs|ref|gz))+$", re.IGNORECASE
+)
 
 
 def make_unique(names: Iterable[str]) -> list[str]:
@@ -56,6 +62,21 @@ def warn_of_twins(names: Iterable[str], what: str) -> None:
             f"The {what} {twins[0][0]!r} and {twins[0][1]!r} differ only in case or a trailing stop{more}. "
             "They are kept apart; if they are one, spell them alike."
         )
+
+
+def warn_of_dates(names: Iterable[str]) -> None:
+    """Excel turns MARCH1 and MARC1 alike into 1-Mar. Where most names are dates, they are meant so."""
+    names = list(names)
+    if 0 < 2 * len(dates := list(filter(_DATE.fullmatch, names))) <= len(names) + 2:
+        warn(
+            f"The genes {listing(dates)} have names that Excel made into dates, and one date can stand for several "
+            "genes. Export the file again, with that column as text."
+        )
+
+
+def without_file_parts(name: str) -> str:
+    """Programs name a sample after its file, as ``asm/s01.fasta.ref``."""
+    return _FILE_ENDING.sub("", name).rpartition("/")[2] if _FILE_ENDING.search(name) else name
 
 
 def positions_of(wanted: Features, table: pd.DataFrame, option: str, gene_symbols: str | None = None) -> Array:
@@ -116,6 +137,27 @@ def labels_of(table: pd.DataFrame, gene_symbols: str | None) -> pd.Index:
         raise KeyError(f"`gene_symbols` names the column {gene_symbols!r}, but there are {listing(table.columns, 20)}.")
     symbols = table[gene_symbols].astype("string").fillna("").to_numpy(object)
     return pd.Index(np.where(symbols == "", table.index, symbols), name=table.index.name)
+
+
+def shortened(names: Iterable[str]) -> list[str]:
+    """Long names lose their middle, as they often differ only at the end."""
+    half = _LONGEST_LABEL // 2
+    return [name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in names]
+
+
+def short_labels(names: Iterable[str], table: pd.DataFrame, *, rsids: bool = False) -> list[str]:
+    """The rows of a table as people read them: shortened, and a variant with its gene beside it."""
+    labels = shortened(names)
+    if rsids and "rsid" in table:
+        known = table["rsid"].astype("string").fillna("")
+        usable = known.str.fullmatch(r"rs\d+") & ~known.duplicated(keep=False)
+        labels = [rsid if is_usable else label for label, rsid, is_usable in zip(labels, known, usable, strict=True)]
+    if {"alt", "gene"} <= set(table.columns):
+        genes = table["gene"].astype("string").fillna("")
+        labels = [
+            f"{label} ({gene[:_LONGEST_LABEL]})" if gene else label for label, gene in zip(labels, genes, strict=True)
+        ]
+    return labels
 
 
 def _spellings(table: pd.DataFrame, labels: pd.Index) -> Iterator[pd.Series]:

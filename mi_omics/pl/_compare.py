@@ -12,6 +12,7 @@ from .._io.outputs import PathLike
 from .._network.network import Network, load_network
 from .._utils.checks import check_whole
 from .._utils.docstrings import documented
+from .._utils.names import shortened
 from . import _style
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def compare(
         ax.plot(
             shown[f"phi_{side}"], rows, "o", color="black", markerfacecolor=fill, ms=5, label=f"in {parameters[side]}"
         )
-    pairs = map(" & ".join, zip(_style.labels(shown["source"]), _style.labels(shown["target"]), strict=True))
+    pairs = map(" & ".join, zip(shortened(shown["source"]), shortened(shown["target"]), strict=True))
     ax.set_yticks(rows, list(pairs), **_style.literal(9))
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.set_xlabel("phi: below 0 exclusive, above 0 together")

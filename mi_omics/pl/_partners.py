@@ -13,7 +13,7 @@ from .._network.network import Network
 from .._network.summary import are_significant, mi_name, sign_names
 from .._results.slots import result_key
 from .._utils.docstrings import documented
-from .._utils.names import position_of
+from .._utils.names import position_of, shortened
 from . import _style
 from ._result import Result
 
@@ -59,7 +59,7 @@ def partners(
         pairs = result.all_pairs(np.append(own, result.names.get_indexer(found.index))).query("i == 0")
         found["phi"] = pairs.set_index("j")["phi"].reindex(range(1, len(found) + 1)).to_numpy()
     colours, significant = [_style.sign_colour(phi) for phi in found["phi"]], are_significant(found)
-    labels = _style.labels(found.index)
+    labels = shortened(found.index)
     ax = _style.axes(ax, figsize or (6 + 0.07 * max(map(len, labels)), 1.4 + 0.22 * len(found)))
     ax.barh(
         range(len(found)), found["mi"], color=list(zip(colours, np.where(significant, 1, _style.FAINT), strict=True))
@@ -72,5 +72,5 @@ def partners(
     keys = [Patch(color=colour, label=label) for colour, label in signs if colour in colours]
     keys += [] if significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="q > 0.05")]
     _style.key(ax, keys)
-    _style.title(ax, f"The strongest partners of {_style.labels([str(name)])[0]}")
+    _style.title(ax, f"The strongest partners of {shortened([str(name)])[0]}")
     return _style.finish(ax, show, save)

@@ -17,6 +17,7 @@ from .._network.summary import module_strengths
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
 from .._utils.messages import listing
+from .._utils.names import shortened
 from . import _style
 from ._result import Result
 
@@ -125,4 +126,4 @@ def _mark_groups(ax: Axes, groups: pd.Categorical) -> None:
     ends = np.cumsum(sizes)
     for end in ends[:-1]:
         ax.axvline(end, color="#888888", linewidth=0.8)
-    ax.set_xticks(ends - sizes / 2, _style.labels(names.tolist()), rotation=90, **_style.literal(8))
+    ax.set_xticks(ends - sizes / 2, shortened(names.tolist()), rotation=90, **_style.literal(8))

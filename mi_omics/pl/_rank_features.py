@@ -13,6 +13,7 @@ from .. import get
 from .._io.outputs import PathLike
 from .._utils.checks import check_whole
 from .._utils.docstrings import documented
+from .._utils.names import shortened
 from . import _style
 
 if TYPE_CHECKING:
@@ -59,11 +60,11 @@ def rank_features(
     ax = _style.axes(ax, figsize or (6.5, 1.6 + 0.2 * (rows[-1] + 1)))
     bars = zip(shown["phi"], is_significant, strict=True)
     ax.barh(rows, shown["mi"], color=[(_style.sign_colour(phi), 1 if sure else _style.FAINT) for phi, sure in bars])
-    ax.set_yticks(rows, _style.labels(shown["feature"]), **_style.literal(9))
+    ax.set_yticks(rows, shortened(shown["feature"]), **_style.literal(9))
     ax.set_ylim(rows[-1] + 0.6, -0.6)
     if n_classes > 1:
         classes = ax.secondary_yaxis("right")
-        classes.set_yticks(rows, _style.labels(shown["class"]), color="#555555", **_style.literal(8))
+        classes.set_yticks(rows, shortened(shown["class"]), color="#555555", **_style.literal(8))
         classes.tick_params(length=0)
         classes.spines["right"].set_visible(False)
     ax.set_xlabel("MI, bits")

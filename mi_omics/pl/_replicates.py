@@ -14,7 +14,7 @@ from .._stats.strata import sorted_by_stratum
 from .._stats.testing.replicates import ByReplicate
 from .._utils import resources
 from .._utils.docstrings import documented
-from .._utils.names import position_of
+from .._utils.names import position_of, shortened
 from . import _style
 from ._result import Result
 
@@ -73,7 +73,7 @@ def replicates(
     if is_comparison:
         _style.key(ax, ax.get_legend_handles_labels()[0])
     named = table["replicate"] if are_named else table["replicate"][:0]
-    ax.set_yticks(named.index, _style.labels(named), **_style.literal(8))
+    ax.set_yticks(named.index, shortened(named), **_style.literal(8))
     ax.set_ylabel(result.parameters["replicates"], **_style.literal(10))
     ax.set_xlabel("Log odds ratio, roughly: below 0 exclusive, above 0 together")
     ax.spines[["top", "right"]].set_visible(False)
@@ -81,7 +81,7 @@ def replicates(
     found = "no edge of the network"
     for row in edge.itertuples():
         found = f"{row.n_agreeing:,} of {row.n_replicates:,} replicates agree; q = {row.qvalue:.1g}"
-    _style.title(ax, " & ".join(_style.labels(result.names[pair])), found)
+    _style.title(ax, " & ".join(shortened(result.names[pair])), found)
     return _style.finish(ax, show, save)
 
 

@@ -13,10 +13,9 @@ from .._network.sketch import MOST_PAIRS, Sketch
 from .._results.slots import load_nodes, result_key, warn_if_cells_changed
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
-from .._utils.names import labels_of, make_unique, positions_of
+from .._utils.names import labels_of, make_unique, positions_of, short_labels
 from .._utils.threads import spans
 from ..tl._stored import with_data
-from . import _style
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -42,7 +41,8 @@ class Result(Sketch):
         return features, [self._label(feature) for feature in features]
 
     def _label(self, feature: int) -> str:
-        label, first = _style.labels([self.names[feature]])[0], self.first_copy[feature]
+        label = short_labels([self.names[feature]], self.nodes.iloc[[feature]], rsids=True)[0]
+        first = self.first_copy[feature]
         copies = self.n_copies(first)
         if copies == 1 and len(pair := " = ".join(self.names[self.first_copy == first])) <= 20 and pair != label:
             return pair

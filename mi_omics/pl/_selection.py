@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from .._io.outputs import PathLike
 from .._utils.checks import check_whole
 from .._utils.docstrings import documented
+from .._utils.names import shortened
 from . import _style
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def selection(
     ax = _style.axes(ax, figsize or (6, 1.6 + 0.22 * len(taken)))
     ax.barh(rows, selector.scores_[taken], color="#92c5de", label="with the target")
     ax.plot(selector.redundancy_[:n], rows, "o", color="black", markersize=4, label="with those above, on average")
-    ax.set_yticks(rows, _style.labels(str(by_position[k]) for k in taken), **_style.literal(9))
+    ax.set_yticks(rows, shortened(str(by_position[k]) for k in taken), **_style.literal(9))
     ax.set(ylim=(len(taken) - 0.4, -0.6), xlabel="MI, bits")
     ax.set_title("Selected features, in order", pad=22, fontsize=11)
     ax.spines[["top", "right"]].set_visible(False)

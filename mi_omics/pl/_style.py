@@ -1,6 +1,6 @@
 """The colours, labels and figure handling that the plots share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -13,7 +13,6 @@ from .._io.outputs import PICTURE_FORMATS, Outputs, PathLike, output_format
 
 POSITIVE, NEGATIVE, UNSIGNED = "#b2182b", "#2166ac", "#777777"
 FAINT = 0.25
-_LONGEST_LABEL = 32
 _WIDE_FONTS = (
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
@@ -26,12 +25,6 @@ _WIDE_FONTS = (
 
 def sign_colour(phi: float) -> str:
     return POSITIVE if phi > 0 else NEGATIVE if phi < 0 else UNSIGNED
-
-
-def labels(names: Iterable[str]) -> list[str]:
-    """Long names lose their middle, as they often differ only at the end."""
-    half = _LONGEST_LABEL // 2
-    return [name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in names]
 
 
 def literal(size: float) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 import mi_omics as mio
+from mi_omics._network.network import load_network
 from tests.oracles import pair_log_pvalue, pair_mi
 from tests.simulators import pangenome, tissue, tissue_in_blocks
 from tests.stats.testing.test_difference import log_pvalue as difference_log_pvalue
@@ -95,7 +96,7 @@ def _network(X, **options):
 def _cells_preset(counts, X):
     adata = anndata.AnnData(counts if X.shape == counts.shape else counts[:, : X.shape[1]])
     mio.tl.network(adata, preset="cells", n_jobs=THREADS)
-    return mio.get.network(adata)
+    return load_network(adata, None)
 
 
 def _by_depth_and_donor(donor, X):

@@ -40,7 +40,7 @@ def assert_same_edges(now, then):
     """The columns of then, with any new ones after them. Other CPUs and libraries may round the last digits."""
     assert len(then) > 5
     assert list(now.columns[: then.shape[1]]) == list(then.columns)
-    assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=1e-9, atol=1e-13)
+    assert_frame_equal(now[then.columns], then, check_dtype=False, check_column_type=False, rtol=1e-9, atol=1e-13)
 
 
 @each_release

@@ -19,14 +19,16 @@ from ..._io.delimited import matching
 from ..._io.outputs import PathLike
 from ..._io.sources import existing, extension
 from ..._matrix.blocks import Sliceable
-from ..._matrix.matrix import BinaryMatrix, bits_of, changed
+from ..._matrix.matrix import BinaryMatrix, bits_of, changed, take
 from ..._utils.messages import listing, warn
 from ..._utils.names import labels_of, make_unique
 from ..detection import is_zarr
+from ..foreign import refuse_foreign
+from .count_table import read_count_table
+from .matrix_folder import read_matrix_folder
 from .modalities import Modalities, from_modalities
 from .presence import feature_types, from_anndata
 from .ten_x import read_ten_x_hdf5
-from .text_files import read_count_table, read_ten_x
 
 if TYPE_CHECKING:
     import zarr
@@ -43,11 +45,12 @@ class ExpressionFile:
     transpose: bool | None = None
     feature_type: Sequence[str] | None = None
     gene_symbols: str | None = None
+    min_genes: int | None = None
     charset: str | None = None
 
     def read(self, modalities: Modalities, limits: Mapping[str, Any]) -> BinaryMatrix:
         """``limits`` are the arguments of ``BinaryMatrix.filter``."""
-        with _store(path := existing(self.path)) as root, _quiet():
+        with _store(path := self._located()) as root, _quiet():
             if root is not None and "mod" in root:
                 groups = cast(h5py.Group, root["mod"])
                 parts = {name: cast(anndata.AnnData, _on_disk(groups[name], path)) for name in groups}
@@ -62,11 +65,16 @@ class ExpressionFile:
                     matrix.var["gene_ids"] = matrix.var.index
                 if limits or self.feature_type or self.gene_symbols:  # by these names they are found again in the file
                     matrix.var = matrix.var.set_axis(self._names(matrix.var))
-        return self._of_type(matrix).filter(**limits) if limits else self._of_type(matrix)
+        matrix = self._of_type(matrix)
+        if self.min_genes:
+            cells = np.flatnonzero(bits_of(matrix).depth() >= self.min_genes)
+            left_out = {"cells with too few genes": matrix.shape[0] - len(cells)}
+            matrix = changed(take(matrix, samples=cells), left_out=left_out, reader={"min_genes": self.min_genes})
+        return matrix.filter(**limits) if limits else matrix
 
     def copy_as_h5ad(self, matrix: BinaryMatrix) -> anndata.AnnData | Path:
         """All that the input holds of the matrix's features, or a file to copy. Of a MuData, only the matrix."""
-        with _store(path := existing(self.path)) as root, _quiet():
+        with _store(path := self._located()) as root, _quiet():
             if root is not None and "mod" in root:
                 return matrix.to_anndata()
             genes = anndata.io.read_elem(root["var"]) if isinstance(root, h5py.File) else None
@@ -76,6 +84,17 @@ class ExpressionFile:
             if adata.n_vars == matrix.shape[1]:
                 return adata
             return adata[:, self._names(adata.var).get_indexer(matrix.var.index)].copy()
+
+    def _located(self) -> Path:
+        """Of a SpatialData store, its one table."""
+        refuse_foreign(self.path)
+        path = existing(self.path)
+        if not is_zarr(path) or (path / "obs").exists():
+            return path
+        tables = [table for table in sorted(path.glob("table*/*")) if is_zarr(table)]
+        if len(tables) > 1:
+            raise ValueError(f"{path} holds several tables. Give one of {listing(tables)}.")
+        return tables[0] if tables else path
 
     def _names(self, var: pd.DataFrame) -> pd.Index:
         return pd.Index(make_unique(labels_of(var, self.gene_symbols).astype(str)))
@@ -100,7 +119,7 @@ class ExpressionFile:
         if is_zarr(path):
             return anndata.read_zarr(path)
         if path.is_dir() or extension(path) == ".mtx":
-            return read_ten_x(path, self.charset)
+            return read_matrix_folder(path, self.charset)
         return _load_hdf5(path, self.genome) if _is_hdf5(path) else read_count_table(path, self.transpose, self.charset)
 
 

@@ -17,7 +17,7 @@ from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, require_data, ta
 from ..._matrix.packing import pack
 from ..._utils.arrays import Array
 from ..._utils.checks import check_choice, check_whole
-from ..._utils.messages import listing, warn
+from ..._utils.messages import listing, note, warn
 from .thresholds import ScaledDataError, normalized, state_thresholds
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ..._utils.types import Threshold
 
 PER_GENE = "per gene"
+_TRACE, _LARGEST_Z_SCORE = 0.05, 100
 _CHOOSE_A_THRESHOLD = (
     'Choose a `layer` of counts, or say what counts as present, as in `threshold=0` or `threshold="median"`.'
 )
@@ -53,9 +54,21 @@ class Presence:
 class _Unscaled(Thresholds):
     """An encoder that looks for negative values while it packs, which spares data on disk a pass."""
 
+    has_traces: bool | None = None
+    """Judged by the first values that it sees."""
+
     def __call__(self, values: Array, features: Features) -> list[Array]:
-        if values.dtype.kind in "if" and np.fmin.reduce(values, axis=None, initial=0) < 0:
+        if values.dtype.kind in "if" and (least := np.fmin.reduce(values, axis=None, initial=0)) < 0:
+            if least < -_LARGEST_Z_SCORE and not np.nan_to_num(values % 1).any():
+                raise ValueError(
+                    f"The counts include {least:.0f}, which is what a large count becomes in too small a type of "
+                    "integer. Export them again as int32 or float32."
+                )
             raise ScaledDataError
+        if self.has_traces is None:
+            some = values.flat[:100_000]
+            if len(some := some[some > 0]) >= 100:
+                self.has_traces = bool(np.mean(some < _TRACE) > 0.2 and np.mean(some > 0.5) > 0.05)
         return super().__call__(values, features)
 
 
@@ -114,12 +127,14 @@ def _raw_genes(adata: AnnData) -> Array | None:
     """Where each gene is in .raw, or None if some are not there."""
     if adata.raw is None:
         return None
-    ours, theirs = in_memory(adata.var).index, in_memory(adata.raw.var).index
-    if ours.equals(theirs):
+    ours, var = in_memory(adata.var).index, in_memory(adata.raw.var)
+    if ours.equals(var.index):
         return np.arange(len(ours))
-    unambiguous = np.flatnonzero(~theirs.duplicated(keep=False))
-    found = theirs[unambiguous].get_indexer(ours)
-    return None if (found < 0).any() else unambiguous[found]
+    for theirs in (var.index, *(pd.Index(var[name].astype(str)) for name in ("features", "_index") if name in var)):
+        unambiguous = np.flatnonzero(~theirs.duplicated(keep=False))  # Seurat's exports have the names in a column
+        if ((found := theirs[unambiguous].get_indexer(ours)) >= 0).all():
+            return unambiguous[found]
+    return None
 
 
 def _values(adata: AnnData, layer: str | None, use_raw: bool) -> Sliceable:
@@ -150,11 +165,17 @@ def _pack(adata: AnnData, presence: Presence, use_raw: bool, threshold: Threshol
         spread = np.zeros(X.shape[1])
         spread[genes] = threshold
         threshold = spread
-    encoder = _Unscaled if threshold is None else Thresholds
     pack_values = pack_where_it_lies
     if presence.normalize:
         X, pack_values = normalized(X), pack  # workers would read the counts themselves
-    bits = pack_values(
-        X, encoder(state_thresholds(X, cells, 0 if threshold is None else threshold, presence.n_bins or 2))
-    )
+    cuts = state_thresholds(X, cells, 0 if threshold is None else threshold, presence.n_bins or 2)
+    encoder = _Unscaled(cuts) if threshold is None else Thresholds(cuts)
+    bits = pack_values(X, encoder)
+    if isinstance(encoder, _Unscaled) and encoder.has_traces:
+        warn(
+            f"Many values are traces below {_TRACE}, as in expected or denoised counts, and all count as present. "
+            "Set `threshold=0.5` to ask for about one count."
+        )
+    if genes is not None and len(genes) < X.shape[1]:
+        note("Of the %s genes of .raw, only the %s that .X has are read.", f"{X.shape[1]:,}", f"{len(genes):,}")
     return bits if genes is None else bits.take_features(genes)

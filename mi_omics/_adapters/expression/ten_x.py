@@ -19,8 +19,9 @@ def read_ten_x_hdf5(file: h5py.File, genome: str | None) -> anndata.AnnData:
         _check_genome(file, genome, groups)
     group = file[genome if genome in groups else groups[0]]
     try:
-        entries = group["data"][...].astype(np.float32), group["indices"][...], group["indptr"][...]
-        X = sp.csr_matrix(entries, shape=tuple(group["shape"][...][::-1]))
+        indices, starts, shape = (_whole(group[name]) for name in ("indices", "indptr", "shape"))
+        X = sp.csr_matrix((group["data"][...].astype(np.float32), indices, starts), shape=tuple(shape[::-1]))
+        X.check_format()
         obs, var = pd.DataFrame(index=_column(group["barcodes"])), _features(group)
     except KeyError as error:
         raise ValueError(f"{file.filename} is not a whole 10x matrix: {error.args[0]}. Copy it again.") from None
@@ -49,6 +50,11 @@ def _features(group: h5py.Group) -> pd.DataFrame:
             headings.setdefault(name, name)
     columns = {heading: _column(features[name]) for name, heading in headings.items()}
     return pd.DataFrame(columns, index=_column(features["name"]))
+
+
+def _whole(dataset: h5py.Dataset) -> Array:
+    """R writes every number as a float."""
+    return dataset[...] if dataset.dtype.kind in "iu" else dataset[...].astype(np.int64)
 
 
 def _column(dataset: h5py.Dataset) -> Array:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..._io.decoding import lines
-from ..._io.delimited import Row, Sheet
+from ..._io.delimited import Row, Sheet, fold
 from ..._io.sources import Source
 from ..._utils import resources
 from ..._utils.threads import T, for_each
@@ -53,7 +53,22 @@ def open_table(source: Source, *, delimiter: str | None, charset: str | None, sh
     if source.head(4) == PARQUET_MAGIC:
         return _parquet(source)
     text = Sheet(source, delimiter=delimiter, charset=charset, sheet=sheet)
+    if list(map(fold, text.header[:2])) == ["label", "group"]:
+        return _mothur(text)
     return Table(source, text.header, [row.cells for row in text.checked(text.first_rows)], _batches(text))
+
+
+def _mothur(sheet: Sheet) -> Table:
+    """Each label's rows are as wide as their third cell says, and may have a header of their own."""
+    width = len(sheet.header)
+
+    def padded(row: Row) -> Row:
+        return Row(row.line, row.cells + [""] * width) if row.cells[2:3] == [str(row.filled - 3)] else row
+
+    below = (row for row in sheet.cells if row.line > sheet.header_line and row.cells[:2] != sheet.header[:2])
+    rows = list(sheet.checked(map(padded, below)))
+    first_rows = [row.cells for row in rows[:_FIRST_ROWS]]
+    return Table(sheet.source, sheet.header, first_rows, iter([partial(_from_rows, rows, width)]))
 
 
 def read_parquet(source: Source) -> pa.Table:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import chain
@@ -12,7 +13,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..._io.decoding import head_text, lines, settle_charset
 from ..._io.delimited import fold
+from ..._io.sources import Source
 from ..._matrix.bits import MISSING
 from ..._utils.arrays import Array
 from ..._utils.messages import listing, note, warn
@@ -25,6 +28,7 @@ from .spelling import ABSENT, BLANK, PRESENT, TEXT, code_of, codes_of
 if TYPE_CHECKING:
     from ..._utils.types import Sparse
 
+_KMER_LINE = re.compile(r"[ACGTNacgtn]+\s*\|\s*\S+:\d+(\s|$)")
 _Values = Callable[[Table, Layout, Batch], Array]
 
 
@@ -53,7 +57,11 @@ def wide_grid(table: Table, layout: Layout, label: str | None, *, names_are_cert
         if label is not None:
             keep = (labels == label).to_numpy()
             codes, rows, left_out["rows of other labels"] = codes[keep], rows[keep], int((~keep).sum())
+        width = np.flatnonzero((codes != BLANK).any(axis=0)).max(initial=0) + 1  # each label has its own
+        codes, columns = codes[:, :width], columns[:width]
     codes = _with_absence(codes, table, layout)
+    if _ends_in_totals(rows.index, codes == PRESENT, table):
+        codes, rows, left_out["rows of totals"] = codes[:-1], rows[:-1], 1
     if layout.features_in_rows:
         _warn_of_false_samples(codes, columns.index, table)
     return Grid(codes, rows, columns, left_out)
@@ -64,7 +72,11 @@ def number_grid(table: Table, layout: Layout) -> Grid:
     import scipy.sparse as sp
 
     parts, rows, columns = _read_wide(table, layout, _numbers)
-    return Grid(sp.vstack(parts), rows, columns, {})
+    values = sp.vstack(parts, "csr")
+    if _ends_in_totals(rows.index, values > 0, table):
+        note("The last row of %s adds up the others, and is left out.", table.source)
+        values, rows = values[:-1], rows[:-1]
+    return Grid(values, rows, columns, {})
 
 
 def long_grid(table: Table, layout: Layout) -> Grid:
@@ -103,6 +115,27 @@ def long_grid(table: Table, layout: Layout) -> Grid:
     return Grid(present.astype(np.float32) + unknown, sides[0], sides[1], left_out)
 
 
+def kmer_grid(source: Source, charset: str | None) -> Grid | None:
+    """pyseer's and fsm-lite's lines of ``SEQUENCE | sample:count sample:count``, or None for any other file."""
+    if not _KMER_LINE.match(head_text(source)):
+        return None
+    import scipy.sparse as sp
+
+    sequences, ends, columns, samples = [], [0], array("i"), dict[str, int]()
+    for number, line in enumerate(lines(source, settle_charset(source, charset)), 1):
+        if line.strip():
+            sequence, bar, listed = line.partition("|")
+            entries = [entry.rpartition(":") for entry in listed.split()]
+            if not bar or not all(name and count.isdecimal() for name, _, count in entries):
+                raise source.truncated(f"line {number:,} is not of the form 'SEQUENCE | sample:1 sample:1'")
+            columns.extend({samples.setdefault(name, len(samples)) for name, _, count in entries if count.strip("0")})
+            sequences.append(sequence.strip())
+            ends.append(len(columns))
+    note("%s names only the samples that have one of its k-mers. Any others are not counted.", source)
+    values = sp.csr_array((np.ones(len(columns), np.float32), columns, ends), shape=(len(sequences), len(samples)))
+    return Grid(values, pd.DataFrame(index=sequences), pd.DataFrame(index=list(map(composed, samples))), {})
+
+
 def _read_wide(table: Table, layout: Layout, values_of: _Values) -> tuple[list[Array], pd.DataFrame, pd.DataFrame]:
     """Each batch's values, and the labels of the rows and of the columns."""
     header, source = table.header, table.source
@@ -116,13 +149,22 @@ def _read_wide(table: Table, layout: Layout, values_of: _Values) -> tuple[list[A
     parts, texts = _read(table, layout, [] if layout.names is None else [layout.names], values_of)
     n_rows = sum(part.shape[0] for part in parts)
     names = list(map(str, range(n_rows))) if layout.names is None else texts[layout.names]
-    if fold(names[-1]) in ("total", "totals", "grandtotal", "sum"):
-        warn(f"The last row of {source}, {names[-1]!r}, is read as data. Remove it if it adds up the others.")
     notes = list(zip(*(texts[k] for k in layout.annotations), strict=True)) or [()] * n_rows
     rows = typed_columns([header[k] for k in layout.annotations], notes).set_axis(names)
     if layout.labels is not None:
         rows[header[layout.labels]] = texts[layout.labels]  # as typed: 0.10 is not 0.1
-    return parts, rows, pd.DataFrame(index=[composed(header[k]) for k in layout.data])
+    suffix = re.compile(f"(?<=.)(?:{layout.tool.suffix})$")
+    return parts, rows, pd.DataFrame(index=[suffix.sub("", composed(header[k])) for k in layout.data])
+
+
+def _ends_in_totals(names: pd.Index, present: Array | Sparse, table: Table) -> bool:
+    if fold(names[-1]) not in ("total", "totals", "grandtotal", "sum"):
+        return False
+    last = present[-1:].sum(axis=0) > 0
+    if not last.any() or np.array_equal(present[:-1].sum(axis=0) > 0, last):  # or only annotations were added up
+        return True
+    warn(f"The last row of {table.source}, {names[-1]!r}, is read as data. Remove it if it adds up the others.")
+    return False
 
 
 def _read(
@@ -188,6 +230,8 @@ def _with_absence(codes: Array, table: Table, layout: Layout) -> Array:
     if codes.min() >= ABSENT:
         return codes
     codes[codes == TEXT] = PRESENT
+    if not layout.tool.has_missing:
+        return np.maximum(codes, ABSENT, out=codes)
     is_said = bool((codes == ABSENT).any())
     if layout.tool.lists_genes or not is_said:
         blank = codes == BLANK

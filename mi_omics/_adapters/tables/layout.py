@@ -4,62 +4,14 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from ..._io.delimited import column_named, fold
-from ..._utils.messages import listing, warn
+from ..._utils.messages import listing, note, warn
 from ..sheets import heads_names
 from .batches import Table
 from .spelling import ABSENT, PRESENT, TEXT, code_of
+from .tools import FEATURE, HIT_LISTS, NO_TOOL, TOOLS, Tool
 
-
-class Tool(NamedTuple):
-    """How a program lays out its table. The patterns match headers as ``fold`` spells them."""
-
-    name: str
-    names: str
-    annotations: str = ""
-    least: int = 0
-    """How many of the annotations a table of this tool has at least."""
-    features_in_rows: bool = True
-    lists_genes: bool = False
-    """A cell holds the names of the genes that are present, and nothing where there is none."""
-    labels: str = ""
-    """The annotation that tells several tables in one file apart."""
-    kind: str | None = None
-    """What the features are, as in ``Meaning``."""
-
-
-_FEATURE = (
-    "(ensembl|hgnc|hugo)?(gene(family|cluster)?|symbol|z?otu|asv|feature|taxon|taxa|peak|transcript|protein|orthogroup"
-    "|variant|snp|kmer|unitig|term|word|ko|cog|pfam)s?(id|name|symbol|shortname)?s?|ensemblid|idref"
-)
-_ROARY = (
-    "nonuniquegenename|annotation|noisolates|nosequences|avgsequencesperisolate|(genome|accessory)fragment|qc"
-    "|orderwithinfragment|accessoryorderwithfragment|(min|max|avg)groupsizenuc|inference"
-)
-_PIRATE = (
-    r"allelename|consensus(genename|product)|threshold|allelesatmaximumthreshold|number(genomes|\w+loci)|noloci|products"
-    r"|(average|min|max)(dose|length\(bp\))|genomescontaining\w+|genenames|cluster(order)?"
-)
-TOOLS = (
-    Tool("Roary, Panaroo, Scoary or PPanGGOLiN", "gene", _ROARY, least=2, lists_genes=True, kind="pangenome"),
-    Tool("PIRATE", "(gene|cluster)family", _PIRATE, least=2, lists_genes=True, kind="pangenome"),
-    Tool("OrthoFinder", "orthogroup|hog", "og|genetreeparentclade", lists_genes=True, kind="pangenome"),
-    Tool("QIIME or BIOM", "otuid|featureid", "confidence", kind="microbiome"),
-    Tool(
-        "mothur",
-        "group",
-        "label|num(otus|asvs|phylos?)",
-        least=2,
-        features_in_rows=False,
-        labels="label",
-        kind="microbiome",
-    ),
-    Tool("mothur", "representativesequence", "total", least=1, kind="microbiome"),
-    Tool("", _FEATURE, _ROARY),
-)
-_NO_TOOL = Tool("", "")
 _DESCRIPTIONS = (
     "entrez(gene)?id|taxonomy|consensuslineage|kingdom|domain|phylum|class|order|family|genus|species"
     "|sequence|description|product|chr(om(osome)?)?|start|end|strand|(gene)?length"
@@ -67,7 +19,17 @@ _DESCRIPTIONS = (
 _TOTAL = "(grand|row)?(total|sum)s?"
 _COUNTS = "counts?|abundance|value|n|reads|freq(uency)?|presen(t|ce)|copies"
 _BARCODE = re.compile(r"(?<![A-Z])[ACGT]{12,24}(?![A-Z])")
-_FEATURE_ID = re.compile(r"ENS[A-Z]*[GT]\d{11}|(z?otu|asv|group)_?\d+$", re.IGNORECASE)
+_NUMBERED_ID = re.compile(r"ENS[A-Z]*[GT]\d{11}|(z?otu|asv|group)_?\d+$|^[0-9a-f]{32}$", re.IGNORECASE)
+_SURELY_A_FEATURE = re.compile(
+    r"^([dkpcofgst]|sk|D_\d)__|^[ACGTN]{28,}$|PWY|^UniRef\d|^(K\d{5}|COG\d{4}|PF\d{5}|GO:\d{7}|rs\d+)\b"
+    r"|^ENS[A-Z]*[GT]\d{11}|^(chr)?\w{1,5}[:_-]\d+[_-]\d+$(?<=\d{4})"
+)
+"""Lineages, DNA, and the ids of pathways, gene families, variants, genes and peaks."""
+_SAMPLE_NAME = re.compile(
+    r"^(s|p|c|id|sample|cell|patient|subject|isolate|strain|genome|doc|ind)[\W_]?\d|^\d+$|^([SED]RR|SAM[NED]|GSM|GC[AF]_|TCGA|HG0|NA\d)",
+    re.IGNORECASE,
+)
+_NEGATIVE = re.compile(r"-(?=[\d.,]*[1-9])[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _BY_NAME = "Give columns as the header spells them."
 
 
@@ -96,6 +58,8 @@ class Layout:
     partners: int | None = None
     """In a long list, the names of the other side."""
     labels: int | None = None
+    is_guess: bool = False
+    """Nothing showed which way the table lies."""
 
 
 def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layout:
@@ -111,6 +75,10 @@ def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layou
         raise ValueError(f"No column of {source} is left for data. Name fewer in `skip` and `annotations`.")
     if len(free) > 2 and not header[free[0]] and _numbers_rows(columns[free[0]]) and _is_text(columns[free[1]]):
         del free[0]  # R and pandas number the rows of a table that has its names in a column
+    if choices == Choices(transpose=choices.transpose, long=choices.long or None) and (
+        hits := _hit_list(table, folded)
+    ):
+        return hits
     if choices.long is not False and (layout := _long_list(folded, columns, free, choices)):
         layout.annotations += annotations
         return layout
@@ -124,9 +92,9 @@ def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layou
     names = first if has_names else None
     in_rows = choices.transpose
     if in_rows is None:
-        in_rows = names is not None and (tool.features_in_rows if tool.names else _genes_by_cells(table, names, usual))
-    rest = [k for k in free if k != names]
-    known = re.compile(f"{tool.annotations}|{_FEATURE}|{_DESCRIPTIONS}" if in_rows else tool.annotations)
+        in_rows = names is not None and _has_features_in_rows(table, names, tool, usual)
+    rest = [k for k in free if k != names and not (tool.skipped and re.fullmatch(tool.skipped, folded[k]))]
+    known = re.compile(f"{tool.annotations}|{FEATURE}|{_DESCRIPTIONS}" if in_rows else tool.annotations)
     notes = {k for k in rest if folded[k] and known.fullmatch(folded[k])}
     data = [k for k in rest if k not in notes]
     notes |= {k for k in data[:1] + data[-1:] if re.fullmatch(_TOTAL, folded[k])}
@@ -140,14 +108,48 @@ def find_layout(table: Table, choices: Choices, *, usual: bool = False) -> Layou
         notes |= set(guessed)
     labels = next((k for k in rest if tool.labels and folded[k] == tool.labels), None)
     data = [k for k in data if k not in notes]
-    return Layout(tool, in_rows, names, data, sorted({*annotations, *notes}), labels=labels)
+    is_guess = choices.transpose is None and names is not None and not (tool.names or in_rows)
+    is_guess = is_guess and not _shows_samples_in_rows(table, first)
+    return Layout(tool, in_rows, names, data, sorted({*annotations, *notes}), labels=labels, is_guess=is_guess)
+
+
+def refuse_negative(table: Table, layout: Layout) -> None:
+    """Judged by the first rows. A lone negative number further down is refused as a bad cell."""
+    values = [row[k] for row in table.first_rows for k in layout.data]
+    negative = list(filter(_NEGATIVE.fullmatch, values))
+    if len(negative) <= max(len(values) // 50, 1):
+        return
+    if set(negative) <= {"-1", "-2", "-1.5"} and "2" in values:
+        raise ValueError(
+            f"{table.source} seems to hold copy numbers, from -2 to 2, which are neither present nor absent. Make a "
+            "table of 0 and 1, with one feature for a gene's amplification (2) and one for its deep deletion (-2). "
+            "For amplifications alone, use 'mi-omics expression' with --threshold 1."
+        )
+    raise ValueError(
+        f"{table.source} has negative values, such as {negative[0]}. Transformed values, such as CLR or z-scores, have "
+        "lost their zeros: give the counts or abundances. If it is a code for no data, write NA."
+    )
+
+
+def _hit_list(table: Table, folded: list[str]) -> Layout | None:
+    def first(pattern: str) -> int | None:
+        return next((k for k, name in enumerate(folded) if re.fullmatch(pattern, name)), None)
+
+    for tool in HIT_LISTS:
+        if first(tool.telltale) is not None and (genes := first(tool.genes)) is not None:
+            if (samples := first(tool.samples)) is None:
+                raise ValueError(f"{table.source} lists hits of {tool.name}, but names no samples. {tool.unnamed}")
+            note("%s lists hits of %s. A genome without any has no row, and is not counted.", table.source, tool.name)
+            return Layout(Tool(tool.name, "", kind="pangenome"), False, samples, [], partners=genes)
+    return None
 
 
 def _likely_names(folded: list[str], columns: list[tuple[str, ...]], free: list[int]) -> int:
     """The first column, unless it holds values or descriptions and another is headed as names."""
     first = free[0]
     if re.fullmatch(_DESCRIPTIONS, folded[first]) or _holds_values(folded[first], columns[first]):
-        headed = (k for k in free if heads_names(folded[k]) or re.fullmatch(_FEATURE, folded[k]))
+        of_tools = "|".join(tool.names for tool in TOOLS if not tool.least)
+        headed = (k for k in free if heads_names(folded[k]) or re.fullmatch(of_tools, folded[k]))
         return next((k for k in headed if _is_text(columns[k])), first)
     return first
 
@@ -159,7 +161,7 @@ def _tool(folded: list[str], columns: list[tuple[str, ...]], candidates: list[in
         names = [k for k in names if k == first or tool.labels or _is_text(columns[k])]
         if names and sum(bool(re.fullmatch(tool.annotations, name)) for name in folded) >= tool.least:
             return tool, names[0]
-    return _NO_TOOL, first
+    return NO_TOOL, first
 
 
 def _numbers_rows(cells: Sequence[str]) -> bool:
@@ -167,7 +169,7 @@ def _numbers_rows(cells: Sequence[str]) -> bool:
 
 
 def _is_text(cells: Sequence[str]) -> bool:
-    codes = [code_of(cell) for cell in cells]
+    codes = [PRESENT if _NEGATIVE.fullmatch(cell) else code_of(cell) for cell in cells]
     return codes.count(TEXT) > codes.count(PRESENT) + codes.count(ABSENT)
 
 
@@ -178,24 +180,40 @@ def _holds_values(header: str, cells: Sequence[str]) -> bool:
     return len(set(cells)) < len(cells) or set(cells) <= {"0", "1"}
 
 
-def _genes_by_cells(table: Table, names: int, usual: bool) -> bool:
-    """Without a telling header: by the look of the names, or by GEO's accession in the file's name."""
+def _mostly(pattern: re.Pattern[str], cells: Sequence[str]) -> bool:
+    return 2 * sum(bool(pattern.search(cell)) for cell in cells) > len(cells)
+
+
+def _shows_samples_in_rows(table: Table, names: int) -> bool:
     corner, first = fold(table.header[names]), [row[names] for row in table.first_rows]
+    return (
+        (heads_names(corner) and corner not in ("", "id", "name", "index"))
+        or any(_mostly(pattern, first) for pattern in (_BARCODE, _SAMPLE_NAME))
+        or any(_mostly(pattern, table.header) for pattern in (_NUMBERED_ID, _SURELY_A_FEATURE))
+    )
 
-    def mostly(pattern: re.Pattern[str], cells: list[str]) -> bool:
-        return 2 * sum(bool(pattern.search(cell)) for cell in cells) > len(cells)
 
-    if (heads_names(corner) and corner not in ("", "id", "name", "index")) or mostly(_BARCODE, first):
+def _has_features_in_rows(table: Table, names: int, tool: Tool, usual: bool) -> bool:
+    """By the look of the names, by the header, or by GEO's accession in the file's name."""
+    corner, first = fold(table.header[names]), [row[names] for row in table.first_rows]
+    in_rows, in_header = (_mostly(_SURELY_A_FEATURE, side) for side in (first, table.header))
+    if tool.name or (tool.names and in_rows == in_header):
+        return tool.features_in_rows
+    if in_rows != in_header:
+        return in_rows
+    if heads_names(corner) and corner not in ("", "id", "name", "index"):
         return False
-    if mostly(_FEATURE_ID, table.header):
+    if _mostly(_BARCODE, first) or _mostly(_NUMBERED_ID, table.header):
         return False
     from_geo = re.match(r"GS[EM]\d", Path(table.source.name).name)
-    return usual or bool(from_geo) or mostly(_BARCODE, table.header) or mostly(_FEATURE_ID, first)
+    return usual or bool(from_geo) or _mostly(_BARCODE, table.header) or _mostly(_NUMBERED_ID, first)
 
 
 def _descriptions(tool: Tool, columns: list[tuple[str, ...]], data: list[int]) -> list[int]:
     """The columns of text. Where cells list genes, those that repeat themselves, as no genome's locus tags do."""
     text = [k for k in data if _is_text(columns[k])]
+    if not tool.has_missing:
+        return []
     if not tool.lists_genes:
         return text
     loci = {k: words for k in data if (words := [cell for cell in columns[k] if code_of(cell) == TEXT])}
@@ -207,7 +225,7 @@ def _descriptions(tool: Tool, columns: list[tuple[str, ...]], data: list[int]) -
 
 def _long_list(folded: list[str], columns: list[tuple[str, ...]], free: list[int], choices: Choices) -> Layout | None:
     """Two columns of names, known by their headers or, in a narrow table, by what they hold."""
-    features = [k for k in free[:3] if re.fullmatch(_FEATURE, folded[k])]
+    features = [k for k in free[:3] if re.fullmatch(FEATURE, folded[k])]
     samples = [
         k for k in free[:3] if k not in features and folded[k] not in ("", "id", "name") and heads_names(folded[k])
     ]
@@ -237,4 +255,4 @@ def _long_list(folded: list[str], columns: list[tuple[str, ...]], free: list[int
         if choices.transpose is None
         else choices.transpose
     )
-    return Layout(_NO_TOOL, in_rows, first, counts, [k for k in rest if k not in counts and folded[k]], second)
+    return Layout(NO_TOOL, in_rows, first, counts, [k for k in rest if k not in counts and folded[k]], second)

@@ -17,7 +17,7 @@ from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
 from ..._matrix.packing import pack
 from ..._utils.docstrings import documented
 from ..._utils.messages import listing, note, warn
-from ..._utils.names import composed, warn_of_twins
+from ..._utils.names import composed, warn_of_dates, warn_of_twins
 from ..sheets import name_list, with_patients
 from .panels import read_panels, without_unassayed
 
@@ -46,6 +46,7 @@ _TERMS = {
     "Silent": "synonymous_variant stop_retained_variant",
 }
 _CLASSES_OF = {fold(term): set(map(fold, names.split())) for names, terms in _TERMS.items() for term in terms.split()}
+_UNNAMED = ("__UNKNOWN__", "TUMOR")  # the defaults of Funcotator and vcf2maf
 _COLUMNS = ("Hugo_Symbol", "Tumor_Sample_Barcode", "Variant_Classification")
 
 
@@ -90,17 +91,22 @@ def read_maf(
     sequenced: list[str] = []
     mutated: set[tuple[int, str]] = set()
     seen: Counter[str] = Counter()
+    by_file: dict[PathLike, str] = {}
     left_out: Counter[str] = Counter()
     for one in (paths := path_list(path)):
         for gene, tumour, kind in _mutations(one, charset, sequenced, classified="all" not in counted):
+            if tumour in _UNNAMED and len(paths) > 1:
+                tumour = by_file[one] = by_file.get(one) or _file_label(one, paths)
             row = tumours.setdefault(tumour, len(tumours))
             seen[kind] += 1
             if not counts(kind):
                 left_out[f"{kind or 'unclassified'} mutations"] += 1
-            elif gene in ("", ".", "Unknown"):
+            elif gene in ("", ".", "Unknown", "__UNKNOWN__"):
                 left_out["mutations outside any gene"] += 1
             else:
                 mutated.add((row, gene))
+    if by_file:
+        note("The tumours that their files do not name are called after those: %s.", listing(by_file.values(), 3))
     terms = dict.fromkeys(term for kind in seen for term in _terms(kind))
     known = {"all", "nonsynonymous", *_CLASSES_OF, *map(fold, [*NONSYNONYMOUS, *terms, *filter(counts, seen)])}
     known = known.union(*(_CLASSES_OF.get(fold(term), ()) for term in terms))
@@ -124,6 +130,13 @@ def read_maf(
         else:
             _add_unmutated(tumours, [name for name, genes in assayed.items() if genes], "`panels`", is_whole=False)
     return _matrix(tumours, mutated, assayed, left_out, asked)
+
+
+def _file_label(path: PathLike, paths: list[PathLike]) -> str:
+    """Its name without the ending, or its whole path if another file has that name too."""
+    name = Path(path).name
+    is_repeated = sum(Path(other).name == name for other in paths) > 1
+    return str(path) if is_repeated else re.sub(r"(\.(maf|tsv|txt|gz))+$", "", name)
 
 
 def _terms(kind: str) -> list[str]:
@@ -184,6 +197,7 @@ def _matrix(
     columns, names = pd.factorize(np.array(genes, object), sort=True)
     warn_of_twins(tumours, "tumours")
     warn_of_twins(names, "genes")
+    warn_of_dates(names)
     X = sp.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(len(tumours), len(names)))
     obs, var, bits = pd.DataFrame(index=list(tumours)), pd.DataFrame(index=names), pack(X, ZeroOrOne())
     if assayed is not None:

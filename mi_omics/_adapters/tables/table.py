@@ -13,14 +13,17 @@ from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
 from ..._options import gathered
 from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
-from ..._utils.messages import listing, note
-from ..._utils.names import make_unique, warn_of_twins
+from ..._utils.messages import listing, note, warn
+from ..._utils.names import make_unique, warn_of_dates, warn_of_twins
 from ..._utils.types import Unknown
+from ..detection import is_cosmx
+from ..foreign import refuse_foreign
 from ..sheets import with_patients
 from .batches import open_table
 from .biom import biom_grid
-from .grids import Grid, long_grid, wide_grid
-from .layout import Choices, find_layout
+from .grids import Grid, kmer_grid, long_grid, wide_grid
+from .layout import Choices, find_layout, refuse_negative
+from .nested import one_level
 
 
 @keeps_remarks
@@ -35,6 +38,7 @@ def read_table(
     skip: str | Iterable[str] | None = None,
     long: bool | None = None,
     label: str | None = None,
+    rank: str | None = None,
     sheet: str | None = None,
     missing: Unknown = "missing",
     delimiter: str | None = None,
@@ -46,7 +50,8 @@ def read_table(
     ----------
     path
         A CSV, TSV, Excel, Parquet or BIOM file. The layouts of Roary, Panaroo, Scoary, PPanGGOLiN, PIRATE,
-        OrthoFinder, QIIME, mothur and R are known by their headers.
+        OrthoFinder, abricate, AMRFinder, pyseer, QIIME, mothur, MetaPhlAn, HUMAnN, Bracken and R
+        are known by their headers.
     transpose
         Whether the rows are features and the columns samples; in a long list, whether the features come
         first. By default that follows from the header and the names, and otherwise rows are samples.
@@ -62,6 +67,9 @@ def read_table(
         Whether each row is a feature, a sample and perhaps a count. Found by default.
     label
         Which table of a mothur file that has several, such as ``"0.03"``.
+    rank
+        Which taxa are the features, from ``"kingdom"`` to ``"strain"``. A table that lists several ranks gives its
+        species by default, and one of pathways with their strata the totals. Other tables are summed up to the rank.
     {sheet}
     missing
         Empty cells and ``NA`` are ``"missing"``, or count as ``"absent"``.
@@ -71,15 +79,24 @@ def read_table(
     """
     check_choice("missing", missing, get_args(Unknown))
     choices = gathered(Choices, locals())
+    if choices == Choices(transpose=transpose, long=long):  # whoever names the columns knows the format
+        refuse_foreign(path)
     with opened(path) as source:
-        if (grid := biom_grid(source, charset)) is not None:
+        sides, kind = ("rows", "columns"), None
+        if grid := biom_grid(source, charset):
+            form, kind = "a BIOM table", "microbiome"
+        elif grid := kmer_grid(source, charset):
+            form, kind = "a list of k-mers", "pangenome"
+        if grid:
             if choices != Choices(transpose=transpose) or label or sheet:
-                raise ValueError(f"{source} is a BIOM file, whose layout is fixed. Leave out the options for columns.")
-            in_rows, form, sides = transpose is not False, "a BIOM table", ("rows", "columns")
-            kind: str | None = "microbiome"
+                raise ValueError(f"{source} is {form}, whose layout is fixed. Leave out the options for columns.")
+            in_rows = transpose is not False
         else:
             table = open_table(source, delimiter=delimiter, charset=charset, sheet=sheet)
+            if is_cosmx(table.header) and choices == Choices():
+                raise ValueError(f"{source} is CosMx's table of counts. Use 'mi-omics expression'.")
             layout = find_layout(table, choices)
+            refuse_negative(table, layout)
             if label is not None and layout.labels is None:
                 raise ValueError(f"{source} is not a shared file of mothur, so leave out `label`.")
             in_rows = layout.features_in_rows
@@ -87,7 +104,9 @@ def read_table(
             if layout.partners is None:
                 label = None if label is None else str(label)
                 grid = wide_grid(table, layout, label, names_are_certain=bool(row_names or name_column))
-                form, sides = f"a table of {layout.tool.name}".removesuffix(" of "), ("rows", "columns")
+                form = f"a table of {layout.tool.name}".removesuffix(" of ")
+                if layout.is_guess:
+                    _warn_if_tall(source, grid)
             else:
                 grid, form, sides = long_grid(table, layout), "a long list", ("first names", "second names")
     roles = report_layout(source, form, grid, in_rows, sides)
@@ -95,11 +114,20 @@ def read_table(
     obs, var = (columns, rows) if in_rows else (rows, columns)
     for side, role in zip((rows, columns), roles, strict=True):
         warn_of_twins(side.index, role)
+    warn_of_dates(var.index)
     bits = _packed(grid, in_rows, missing)
     reader = {"transpose": in_rows, "missing": missing, "label": label, "sheet": sheet}
-    return from_bits(
-        bits, obs=with_patients(obs), var=var, left_out=grid.left_out, reader=reader, meaning=Meaning(kind=kind)
-    )
+    obs, meaning = with_patients(obs), Meaning(kind=kind)
+    return one_level(from_bits(bits, obs=obs, var=var, left_out=grid.left_out, reader=reader, meaning=meaning), rank)
+
+
+def _warn_if_tall(source: Source, grid: Grid) -> None:
+    """Most studies have more features than samples."""
+    if len(grid.rows) >= max(5 * len(grid.columns), 100):
+        warn(
+            f"Nothing shows which way {source} lies. Its {len(grid.rows):,} rows are read as samples, but it has only "
+            f"{len(grid.columns):,} columns. Set `transpose=True` if the rows are features, or else `transpose=False`."
+        )
 
 
 def report_layout(

@@ -1,29 +1,46 @@
-"""Stream the documents of text files, folders, tables, JSON Lines and bibliographic records."""
+"""Stream the documents of text files, folders, tables, JSON and bibliographic records."""
 
+import csv
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
 
-from ..._io.decoding import lines, settle_charset
+from ..._io.decoding import head_text, joined, lines, settle_charset
 from ..._io.delimited import Sheet, column_named, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import Source, extension, opened
 from ..._io.workbooks import is_workbook
 from ..._utils.messages import listing, note, warn
 from ..._utils.names import composed, make_unique
+from ..foreign import refuse_foreign
 from ..sheets import heads_names, typed_columns
 from ..tables.batches import PARQUET_MAGIC, as_text, read_parquet
 from . import prose, references
 
-_JSON_LINES = (".jsonl", ".ndjson", ".json")
+_JSON_START = re.compile(r'(\[\s*)?\{\s*"[^"\n]*"\s*:')
+_JSON = (".jsonl", ".ndjson", ".json")
 _COLLECTIONS = (".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".xlsx")
 _NAME_THE_COLUMN = "Name the column of documents with `text_column`."
 _Document = tuple[str, str | list[str], dict[str, str]]
 """Its name, its text or tokens, and its other fields."""
+
+
+def _is_delimited(start: str) -> bool:
+    """Whether the first lines are rows of equal width, below a header of short names."""
+    for delimiter in "\t,;":
+        header, *rows = list(csv.reader(start.replace("\0", "").splitlines()[:50], delimiter=delimiter)) or [[]]
+        rows = list(filter(None, rows[:-1] if len(rows) > 3 else rows))  # the last may be cut short
+        is_header = len(header) > 1 and all(re.fullmatch(r"\S{0,30}( \S{1,20}){0,2}", name) for name in header)
+        has_prose = any(cell.count(" ") > 3 for row in rows for cell in row)
+        if is_header and len(rows) > 1 and has_prose and all(0 <= len(row) - len(header) <= 1 for row in rows):
+            return True
+    return False
 
 
 class Corpus:
@@ -92,7 +109,7 @@ class Corpus:
         if by_line and not is_book:
             yield from (("", line, {}) for _, line in self._numbered(chain(head, text)))
             return
-        whole = "".join(chain(head, text))
+        whole = joined(chain(head, text), source)
         whole = prose.without_gutenberg(whole, self.left_out) if self.drop_boilerplate else whole
         if self.unit in (None, "auto"):
             yield from (("", piece, {}) for piece in prose.pieces(whole, "line" if by_line else "paragraph"))
@@ -116,20 +133,21 @@ class Corpus:
 
     def _collection(self, source: Source, *, in_folder: bool = False) -> Iterator[_Document] | None:
         """The documents of a file that has some structure."""
-        kind, start = extension(source.name), source.head()
-        if start.startswith(PARQUET_MAGIC):
+        kind = extension(source.name)
+        if source.head().startswith(PARQUET_MAGIC):
             return self._parquet(source)
-        if kind not in _COLLECTIONS and references.holds_references(source):
-            return self._references(source)
-        if (
-            kind not in _COLLECTIONS
-            and self.text_column is None
-            and (in_folder or not (kind in _JSON_LINES or is_workbook(source)))
-        ):
+        if is_workbook(source):
+            return None if in_folder and kind not in _COLLECTIONS and self.text_column is None else self._table(source)
+        start, is_asked = head_text(source), self.text_column is not None
+        if (tags := references.tags_of(source)) and (kind not in _COLLECTIONS or start.startswith("PT\t")):
+            return self._references(source, tags)
+        if self.unit == "line" and kind not in (*_COLLECTIONS, *_JSON) and not is_asked:
             return None
-        if kind in _JSON_LINES or start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n").startswith(b"{"):
-            return self._json_lines(source)
-        return self._table(source)
+        if not is_asked:
+            refuse_foreign(source.name)
+        if kind in _JSON or _JSON_START.match(start) or (is_asked and start.startswith("{")):
+            return self._json(source)
+        return self._table(source) if is_asked or kind in _COLLECTIONS or _is_delimited(start) else None
 
     def _numbered(self, text: Iterable[str]) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(text, 1):
@@ -146,25 +164,20 @@ class Corpus:
                 continue
             with opened(file) as source:
                 if (documents := self._collection(source, in_folder=True)) is None:
-                    text = "".join(lines(source, settle_charset(source, self.charset)))
+                    text = joined(lines(source, settle_charset(source, self.charset)), source)
                     yield relative.as_posix(), text, {"folder": relative.parent.as_posix()}
                 else:
                     place = {"folder": relative.parent.as_posix(), "file": relative.as_posix()}
                     yield from ((name, text, fields | place | fields) for name, text, fields in documents)
 
-    def _references(self, source: Source) -> Iterator[_Document]:
-        tag = (self.text_column or "").upper()
-        tags: set[str] = set()
-        for record in references.records(lines(source, settle_charset(source, self.charset)), source):
-            tags.update(record)
-            if tag in references.TERM_TAGS:
-                yield "", references.terms_of(record, tag), references.fields_of(record)
-            else:
-                parts = (value for name in ([tag] if tag else references.TEXT_TAGS) for value in record.get(name, ()))
-                yield "", "\n".join(parts), references.fields_of(record)
-        if tag and tag not in tags:
+    def _references(self, source: Source, tags: references.Tags) -> Iterator[_Document]:
+        tag, found = (self.text_column or "").upper(), set[str]()
+        for record in references.records(source, tags, self.charset):
+            found.update(record)
+            yield "", references.text_of(record, tags, tag), references.fields_of(record, tags)
+        if tag and tag not in found:
             raise ValueError(
-                f"No record of {source} has the tag {tag!r}. Choose `text_column` from {listing(sorted(tags), 40)}."
+                f"No record of {source} has the tag {tag!r}. Choose `text_column` from {listing(sorted(found), 40)}."
             )
 
     def _parquet(self, source: Source) -> Iterator[_Document]:
@@ -186,30 +199,46 @@ class Corpus:
             fields = dict(zip(header, cells, strict=True))
             yield "", fields.pop(header[at]), fields
 
-    def _json_lines(self, source: Source) -> Iterator[_Document]:
+    def _json_records(self, source: Source) -> Iterator[tuple[str, object]]:
+        """Each with its place. JSON Lines stream; an array is held whole, as is an object with one array of records."""
+        parse, start = partial(json.loads, parse_int=str, parse_float=str), head_text(source)
+        text = lines(source, settle_charset(source, self.charset))
+        if start.startswith("[") or re.match(r'\{ *\n|\{\s*"[^"]*"\s*:\s*\[\s*\{[^\n]*\s*\Z', start):
+            try:
+                whole = parse(joined(text, source))
+            except (ValueError, RecursionError) as error:
+                raise ValueError(f"{source} is truncated, or neither JSON nor JSON Lines: {error}.") from None
+            if isinstance(whole, dict):
+                arrays = [value for value in whole.values() if isinstance(value, list) and value]
+                is_record = matching(self.text_column or "text", list(whole))
+                whole = arrays[0] if len(arrays) == 1 and not is_record else [whole]
+            yield from ((f"record {number:,}", record) for number, record in enumerate(whole, 1))
+            return
+        for number, line in self._numbered(text):
+            try:
+                yield f"line {number:,}", parse(line)
+            except (ValueError, RecursionError):
+                yield f"line {number:,}", None
+
+    def _json(self, source: Source) -> Iterator[_Document]:
         wanted = self.text_column or "text"
         spellings: dict[str, str] = {}
-        for number, line in self._numbered(lines(source, settle_charset(source, self.charset))):
-            try:
-                record = json.loads(line, parse_int=str, parse_float=str)
-            except ValueError:
-                record = None
+        for place, record in self._json_records(source):
+            if isinstance(record, str | list) and place.startswith("record"):
+                record = {wanted: record}
             if not isinstance(record, dict):
                 raise ValueError(
-                    f"{source}, line {number:,}: this is not a whole JSON object. "
-                    "The file is truncated, or not JSON Lines."
+                    f"{source}, {place}: this is not a whole JSON object. The file is truncated, or not JSON Lines."
                 )
             found = matching(wanted, keys := list(record))
             if not found:
                 raise ValueError(
-                    f"{source}, line {number:,}: there is no text under {wanted!r}; the keys are {listing(keys)}. "
+                    f"{source}, {place}: there is no text under {wanted!r}; the keys are {listing(keys)}. "
                     "Name the key of the documents with `text_column`."
                 )
             text = record.pop(keys[found[0]])
             if not (isinstance(text, str | None) or (isinstance(text, list) and all(isinstance(t, str) for t in text))):
-                raise ValueError(
-                    f"{source}, line {number:,}: {wanted!r} is neither a text nor a list of tokens. Make it one."
-                )
+                raise ValueError(f"{source}, {place}: {wanted!r} is neither a text nor a list of tokens. Make it one.")
             fields: dict[str, str] = {}
             for key, value in record.items():
                 name = (

@@ -153,8 +153,8 @@ def read_text(
     Parameters
     ----------
     path
-        A file with one document a line, a folder with one a file, CSV, TSV, Excel, Parquet, JSON Lines, RIS or
-        PubMed records, or several of these; compressed or not. Or one Matrix Market file of counts.
+        A file with one document a line, a folder with one a file, CSV, TSV, Excel, Parquet, JSON, or the records
+        of RIS, PubMed or Web of Science, or several of these; compressed or not. Or one Matrix Market file of counts.
     {reading preset}
     text_column
         The column or key that holds the texts or token lists, ``text`` by default. The others become ``obs``.

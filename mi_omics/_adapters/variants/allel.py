@@ -50,6 +50,7 @@ def from_allel(
         An array, or a callset with ``calldata/GT``: a dictionary, or a Zarr or HDF5 group. Where there
         are no positions, row numbers stand in: the features are ``variant:ROW:0:ALLELE``.
     {variants}
+    {filters}
     pass_only
         Leave out the variants whose ``variants/FILTER_PASS`` is false.
     star_allele

@@ -1,8 +1,9 @@
 """Gather the features of any number of files into a BinaryMatrix."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._matrix.bits import MISSING, Bits
-from ..._matrix.genome import Naming, bare
+from ..._matrix.genome import CIRCUMFERENCE, Naming, bare
 from ..._matrix.matrix import BinaryMatrix, Meaning, bits_of, from_bits, take
+from ..._utils.arrays import Array
 from ..._utils.messages import listing, note, warn
 from ..._utils.names import make_unique
 from ..._utils.types import Parameters
 from .encoder import NO_COPY, Encoder, Piece, overlapping, site_table
 from .options import VariantOptions
-from .regions import collapse, parse_regions, read_bed
+from .regions import collapse, gene_names, parse_regions, read_genes
 from .union import Part, in_every_feature, united
 
 _NEARLY_ALL = 0.9
@@ -31,6 +33,8 @@ class Roster(NamedTuple):
     samples: list[str]
     chromosomes: list[str]
     families: list[str] | None = None
+    lengths: Mapping[str, int] = {}
+    """Of the chromosomes."""
 
 
 class Cohort:
@@ -39,7 +43,9 @@ class Cohort:
     def __init__(self, options: VariantOptions, rosters: Sequence[Roster]) -> None:
         self.options = options
         self.regions = parse_regions(options.region)
-        self.groups = None if options.group_by is None else read_bed(options.group_by, options.charset)
+        self.groups = None if options.group_by is None else read_genes(options.group_by, options.charset)
+        self.genes = None if options.genes is None else read_genes(options.genes, options.charset)
+        self._lengths = {name: length for roster in rosters for name, length in roster.lengths.items()}
         self.left_out: Counter[str] = Counter()
         self.chromosomes: dict[str, None] = {}
         self._declared = {name for roster in rosters for name in roster.chromosomes}
@@ -124,6 +130,10 @@ class Cohort:
         var = _variant_table(sites)
         if self.groups is not None:
             bits, var = collapse(bits, var, sites["end"].to_numpy(), self.groups, naming, self.left_out)
+        if self.genes is not None:
+            var["gene"] = gene_names(var, sites["end"].to_numpy(), self.genes, naming)
+        if self.options.circular:
+            var[CIRCUMFERENCE] = self._circumferences(var)
         obs = pd.DataFrame(index=self.samples)
         if self.options.encoding == "haplotype":
             ploidy = bits.n_samples // len(self.samples)
@@ -141,6 +151,15 @@ class Cohort:
         )
         matrix = from_bits(bits, obs=obs, var=var, left_out=self.left_out, reader=reader, meaning=meaning)
         return self._existing_haplotypes(matrix) if self.options.encoding == "haplotype" else matrix
+
+    def _circumferences(self, var: pd.DataFrame) -> Array:
+        lengths = var["chrom"].map(self._lengths).to_numpy(float)
+        if (lacking := ~(lengths >= var["pos"].to_numpy())).any():
+            raise ValueError(
+                f"`circular` needs each chromosome's length, but the header has none for {var.index[lacking][0]}. "
+                "Add a line such as ##contig=<ID=chr,length=2221315>."
+            )
+        return lengths.astype(np.int64)
 
     def _report(self, naming: Naming) -> None:
         if self._unmet:
@@ -191,10 +210,17 @@ class Cohort:
     def _recorded(self) -> Parameters:
         recorded = {name: value for name, value in vars(self.options).items() if name not in ("samples", "charset")}
         recorded["region"] = [region.spelled_for(region.chrom) for region in self.regions] or None
-        recorded["group_by"] = None if self.options.group_by is None else os.path.basename(self.options.group_by)
+        recorded |= {name: os.path.basename(recorded[name]) for name in ("group_by", "genes") if recorded[name]}
+        recorded["circular"] = self.options.circular or None
         recorded["counted_allele"] = None if self.options.counted_allele == "alt" else self.options.counted_allele
         recorded["no_record"] = self.options.no_record if self._is_union else None
         return recorded
+
+
+def contig_lengths(header: str) -> dict[str, int]:
+    lines = re.findall(r"^##contig=<(.*)>", header, re.MULTILINE)
+    contigs = [dict(re.findall(r"(\w+)=([^,]*)", line)) for line in lines]
+    return {one["ID"]: int(one["length"]) for one in contigs if "ID" in one and one.get("length", "").isdecimal()}
 
 
 def _joined(pieces: list[Piece], n_samples: int, least_states: int = 2) -> tuple[pa.Table, Bits]:

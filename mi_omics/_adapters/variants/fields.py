@@ -17,6 +17,14 @@ from .options import VariantOptions
 _DEFAULT_THRESHOLD = 0.1
 _SURVEY_EVERY = 16  # batches; reading DP in all of them, only to warn, would double the time
 _NOTABLE_SHARE = 0.01
+_OTHER_CALLS = {
+    "HDS": (
+        "haplotype dosages",
+        "Run 'plink2 --vcf FILE dosage=HDS --make-pgen --out converted', and use 'mi-omics plink'.",
+    ),
+    "GP": ("probabilities", "Run 'bcftools +tag2tag FILE -- --GP-to-GT' to call genotypes."),
+    "LGT": ("local alleles", "Export them from Hail again, with GT=hl.vds.lgt_to_gt(LGT, LA)."),
+}
 
 
 class Unrecognised(Exception):
@@ -37,6 +45,9 @@ class Records(Protocol):
     def numbers(self, key: str, records: Array, count: int) -> Array:
         """A field's first values as ``float64[record, count, sample]``, and NaN where there is none."""
 
+    def failures(self, records: Array) -> Array:
+        """Whether FT says that a call failed a filter, as ``bool[record, sample]``."""
+
 
 @dataclass
 class Findings:
@@ -52,6 +63,10 @@ class Findings:
             counts["samples with phase sets"] = int((np.fmin.reduce(sets) < np.fmax.reduce(sets)).sum())
         self.counts += counts
         if counts["records"] and not (counts["with GT"] or counts["from DS"]):
+            for key, (what, fix) in _OTHER_CALLS.items():
+                if counts[f"with {key}"]:
+                    problem = f"{file} has no genotypes in GT, only {what} in {key}, which mi_omics does not read."
+                    raise ValueError(f"{problem} {fix.replace('FILE', str(file))}")
             raise ValueError(
                 f"{file} has no genotypes: no record has a GT field, or imputed dosages in DS. Call genotypes first. "
                 "If it comes from a somatic caller, convert it to a MAF and use 'mi-omics maf'."
@@ -76,6 +91,13 @@ class Findings:
                 f"About {share:.0%} of the calls are reference calls with no read (DP 0), as GATK writes for no data. "
                 "Shared gaps will look like linkage. `min_dp=1` makes them missing, and `min_dp=0` keeps them."
             )
+        if counts["failing FT"] and options.pass_only:
+            note("%s calls fail their own filter, FT, and are missing.", f"{counts['failing FT']:,}")
+        elif counts["failing FT"]:
+            warn(
+                "Some calls fail their own filter, FT, but are counted. Errors that samples share look like linkage. "
+                "`pass_only=True` makes those calls missing."
+            )
         if counts["samples with phase sets"]:
             warn(
                 "Samples have several phase sets (PS). The relative phase of different sets is unknown, "
@@ -92,7 +114,7 @@ class Caller:
 
     def calls(self, records: Array, samples: Array | slice) -> Calls:
         source, options, counts = self._records, self._options, self.findings.counts
-        have = {key: source.have(key, records) for key in ("GT", "DS", "DP", "GQ")}
+        have = {key: source.have(key, records) for key in ("GT", "DS", "DP", "GQ", "FT", *_OTHER_CALLS)}
         counts.update({"records": len(records)} | {f"with {key}": int(mask.sum()) for key, mask in have.items()})
         n_alts = pc.count_substring(self.sites["alt"], ",").to_numpy()[records] + 1
         calls = Calls(*(part[..., samples] for part in source.genotypes(records, n_alts.max(initial=0))))
@@ -112,6 +134,11 @@ class Caller:
                 low = (values(key) < least) & (calls.alleles.max(axis=1) >= 0)
                 counts[f"low {key}"] = int(low.sum())
                 calls.blank(low)
+        if have["FT"].any() and (options.pass_only or self._is_surveyed):
+            failed = source.failures(records)[:, samples] & (calls.alleles.max(axis=1) >= 0)
+            counts["failing FT"] = int(failed.sum())
+            if options.pass_only:
+                calls.blank(failed)
         if options.encoding == "haplotype" and source.have("PS", records).any():
             with suppress(Unrecognised):  # some files name their sets in words
                 sets = np.where(calls.differ(), values("PS"), np.nan)

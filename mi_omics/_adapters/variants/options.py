@@ -24,6 +24,8 @@ class VariantOptions:
     max_freq: float | None = None
     max_missing: float | None = None
     group_by: PathLike | None = None
+    genes: PathLike | None = None
+    circular: bool = False
     min_dp: int | None = None
     min_gq: int | None = None
     star_allele: Unknown | None = None
@@ -41,5 +43,7 @@ class VariantOptions:
             check_whole(name, getattr(self, name), least=0)
         for name in ("min_freq", "max_freq", "max_missing"):
             check_number(name, getattr(self, name), 0, 1)
+        if self.group_by is not None and self.genes is not None:
+            raise ValueError("With `group_by` the features are genes already. Leave out `genes`.")
         if self.group_by is not None and self.encoding == "dosage":
             raise ValueError('A group is present or absent, so `group_by` does not go with `encoding="dosage"`.')

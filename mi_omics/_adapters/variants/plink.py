@@ -12,6 +12,7 @@ from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
 from ..._utils.threads import Workers
 from ..._utils.types import Encoding, Preset, Unknown
+from ..foreign import refuse_foreign
 from .cohort import Cohort
 from .formats.filesets import FileSet
 from .options import VariantOptions
@@ -34,6 +35,7 @@ def read_plink(
     max_freq: float | None = None,
     max_missing: float | None = None,
     group_by: PathLike | None = None,
+    genes: PathLike | None = None,
     no_record: Unknown = "missing",
     charset: str | None = None,
 ) -> BinaryMatrix:
@@ -49,6 +51,8 @@ def read_plink(
         Which allele is the feature, and is called ALT: ``"a1"``, the fifth column of the ``.bim``, ``"a2"``,
         or the ``"minor"`` one. In a ``.pvar``, A1 is ALT.
     {variants}
+    {filters}
+    {genes}
     no_record
         As in :func:`read_vcf`.
     {charset}
@@ -59,7 +63,9 @@ def read_plink(
     """
     options = gathered(VariantOptions, locals())
     check_choice("counted_allele", counted_allele, ("a1", "a2", "minor"))
-    sets = [FileSet(str(one), counted_allele != "a2", options) for one in path_list(path)]
+    for file in (paths := path_list(path)):
+        refuse_foreign(file)
+    sets = [FileSet(str(one), counted_allele != "a2", options) for one in paths]
     cohort = Cohort(options, [one.roster for one in sets])
     with Workers() as workers:
         for one in sets:

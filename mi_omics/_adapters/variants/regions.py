@@ -1,23 +1,29 @@
-"""Stretches of a genome: regions that people type, BED files, and the variants of a gene as one feature."""
+"""Stretches of a genome: regions that people type, the genes of BED and GFF files, and the variants in those."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
+from ..._io.decoding import head_text, lines, settle_charset
 from ..._io.delimited import Cells
 from ..._io.outputs import PathLike
-from ..._io.sources import opened
-from ..._matrix.bits import Bits, empty_plane
+from ..._io.sources import Source, opened
+from ..._matrix.bits import Bits
 from ..._matrix.genome import Naming, bare, chromosomes
 from ..._utils.arrays import Array
 from ..._utils.messages import listing
+from ..._utils.names import make_unique
 
 _FAR = 2**62
 _COORDINATE = re.compile(r"\d+(\.0{1,2})?|\d(\.\d+)?[eE]\+?\d\d?")  # R writes 100000 as 1e+05
+_ATTRIBUTE = re.compile(r'(?:^|;)\s*"?(\w+)[= ]"*([^;"]+)')
+_NAME_TAGS = ("gene", "gene_name", "locus_tag", "Name", "gene_id", "ID")  # Bakta's Name is the product
+_LOCUS_TAGS = ("locus_tag", "gene_id", "Parent", "ID")
 
 
 class Region(NamedTuple):
@@ -34,6 +40,9 @@ class Region(NamedTuple):
         return f"{chrom}:{self.start}-{'' if self.end == _FAR else self.end}"
 
 
+Genes = dict[str, list[Region]]
+
+
 def parse_regions(text: str | Iterable[str] | None) -> list[Region]:
     regions = []
     for item in [text] if isinstance(text, str) else text or ():
@@ -48,26 +57,57 @@ def parse_regions(text: str | Iterable[str] | None) -> list[Region]:
     return sorted(regions)
 
 
-def read_bed(path: PathLike, charset: str | None) -> dict[str, list[Region]]:
+def read_genes(path: PathLike, charset: str | None) -> Genes:
+    """From a GFF3, GTF or BED file."""
+    with opened(path) as source:
+        is_gff = re.match(r"##gff|(#.*\n)*([^\t\n]*\t){3}\d+\t\d+\t[^\t\n]*\t[-+.?]\t[.012]\t", head_text(source))
+        return (_read_gff if is_gff else _read_bed)(source, charset)
+
+
+def _read_gff(source: Source, charset: str | None) -> Genes:
+    """Its genes, or failing those its coding sequences and RNAs, as Prokka lists them. Namesakes stay apart."""
+    found: dict[bool, dict[tuple[str, str], list[Region]]] = {True: {}, False: {}}
+    for number, line in enumerate(lines(source, settle_charset(source, charset)), 1):
+        if line.startswith(("##FASTA", ">")):
+            break
+        if line.startswith("#") or not line.strip():
+            continue
+        cells = [cell.strip() for cell in line.split("\t")]
+        if len(cells) < 9 or not (cells[3].isdecimal() and cells[4].isdecimal()):
+            raise ValueError(
+                f"{source}, line {number:,}: a GFF row needs nine columns between tabs, with whole numbers for its "
+                "start and end. The file is truncated, or no GFF."
+            )
+        if (is_gene := cells[2].endswith("gene")) or cells[2] in ("CDS", "tRNA", "rRNA", "tmRNA", "ncRNA"):
+            region = Region(bare(unquote(cells[0])), int(cells[3]), int(cells[4]))
+            tags = dict(_ATTRIBUTE.findall(cells[8]))
+            name = next((unquote(tags[tag]) for tag in _NAME_TAGS if tag in tags), region.spelled_for(cells[0]))
+            locus = next((tags[tag] for tag in _LOCUS_TAGS if tag in tags), name)
+            found[is_gene].setdefault((locus, name), []).append(region)
+    if not (genes := found[True] or found[False]):
+        raise ValueError(f"{source} has no row of the type gene or CDS. Give the annotation of the reference's genes.")
+    return dict(zip(make_unique(name for _, name in genes), genes.values(), strict=True))
+
+
+def _read_bed(source: Source, charset: str | None) -> Genes:
     """The intervals of each name in the fourth column. An interval without a name is named by its place."""
     groups: dict[str, list[Region]] = {}
-    with opened(path) as source:
-        for line, cells in Cells(source, charset=charset):
-            if len(cells) == 1:
-                cells = cells[0].split()
-            is_preamble = not groups and not any(cell[:1].isdecimal() for cell in cells[1:3])
-            if is_preamble or cells[0].startswith("#") or cells[0].split(" ")[0] in ("track", "browser"):
-                continue
-            bounds = [int(float(cell)) for cell in cells[1:3] if _COORDINATE.fullmatch(cell)]
-            if not cells[0] or len(bounds) < 2 or bounds[0] > bounds[1]:
-                raise ValueError(
-                    f"{source}, line {line:,}: a BED row needs a chromosome, a start and a later end, as plain numbers."
-                )
-            region = Region(bare(cells[0]), bounds[0] + 1, bounds[1])
-            name = cells[3] if len(cells) > 3 and cells[3] not in ("", ".") else region.spelled_for(cells[0])
-            groups.setdefault(name, []).append(region)
+    for line, cells in Cells(source, charset=charset):
+        if len(cells) == 1:
+            cells = cells[0].split()
+        is_preamble = not groups and not any(cell[:1].isdecimal() for cell in cells[1:3])
+        if is_preamble or cells[0].startswith("#") or cells[0].split(" ")[0] in ("track", "browser"):
+            continue
+        bounds = [int(float(cell)) for cell in cells[1:3] if _COORDINATE.fullmatch(cell)]
+        if not cells[0] or len(bounds) < 2 or bounds[0] > bounds[1]:
+            raise ValueError(
+                f"{source}, line {line:,}: a BED row needs a chromosome, a start and a later end, as plain numbers."
+            )
+        region = Region(bare(cells[0]), bounds[0] + 1, bounds[1])
+        name = cells[3] if len(cells) > 3 and cells[3] not in ("", ".") else region.spelled_for(cells[0])
+        groups.setdefault(name, []).append(region)
     if not groups:
-        raise ValueError(f"{path} holds no interval. A BED row has a chromosome, a start, an end and a name.")
+        raise ValueError(f"{source} holds no interval. A BED row has a chromosome, a start, an end and a name.")
     return groups
 
 
@@ -75,36 +115,34 @@ def collapse(
     bits: Bits,
     var: pd.DataFrame,
     ends: Array,
-    groups: Mapping[str, list[Region]],
+    groups: Genes,
     naming: Naming,
     left_out: Counter[str],
 ) -> tuple[Bits, pd.DataFrame]:
     """A group is present if any of its variants is, and otherwise missing if any is missing."""
-    members = {name: found for name, found in _members(var, ends, groups, naming).items() if len(found)}
-    if not members:
-        theirs = dict.fromkeys(region.chrom for regions in groups.values() for region in regions)
-        raise ValueError(
-            f"No variant lies in an interval of `group_by`. The variants are on {listing(var['chrom'].unique())} "
-            f"and the intervals on {listing(theirs)}; check the genome build too."
-        )
+    members = _members(var, ends, groups, naming, "group_by")
     left_out["groups without a variant"] = len(groups) - len(members)
     left_out["variants outside every group"] = len(var) - len(np.unique(np.concatenate(list(members.values()))))
-    planes = [empty_plane(bits.n_samples, len(members)) for _ in bits.stored]
-    for collapsed, plane in zip(planes, bits.stored, strict=True):
-        for row, variants in zip(collapsed, members.values(), strict=True):
-            np.bitwise_or.reduce(plane.rows(variants), axis=0, out=row)
-    if bits.has_missing:
-        planes[1] &= ~planes[0]
     table = {
         "chrom": [var["chrom"].iat[variants[0]] for variants in members.values()],
         "pos": [min(region.start for region in groups[name]) for name in members],
         "end": [max(region.end for region in groups[name]) for name in members],
         "n_variants": [len(variants) for variants in members.values()],
     }
-    return Bits.from_planes(bits.n_samples, 2, planes), pd.DataFrame(table, index=list(members))
+    return bits.any_of(list(members.values())), pd.DataFrame(table, index=list(members))
 
 
-def _members(var: pd.DataFrame, ends: Array, groups: Mapping[str, list[Region]], naming: Naming) -> dict[str, Array]:
+def gene_names(var: pd.DataFrame, ends: Array, genes: Genes, naming: Naming) -> list[str]:
+    """For each variant, the genes that it lies in, joined by ``;``."""
+    names: list[list[str]] = [[] for _ in range(len(var))]
+    for name, variants in _members(var, ends, genes, naming, "genes").items():
+        for variant in variants.tolist():
+            names[variant].append(name)
+    return [";".join(own) for own in names]
+
+
+def _members(var: pd.DataFrame, ends: Array, groups: Genes, naming: Naming, option: str) -> dict[str, Array]:
+    """The variants of each group that has any."""
     starts, by_chrom = var["pos"].to_numpy(), {}
     for chrom, variants in var.groupby(chromosomes(var, naming), observed=True).indices.items():
         ordered = variants[np.argsort(starts[variants])]
@@ -117,6 +155,11 @@ def _members(var: pd.DataFrame, ends: Array, groups: Mapping[str, list[Region]],
         near = ordered[np.searchsorted(reach, region.start) : np.searchsorted(sorted_starts, region.end, side="right")]
         return near[ends[near] >= region.start]
 
-    return {
-        name: np.unique(np.concatenate([overlapping(region) for region in regions])) for name, regions in groups.items()
-    }
+    members = {name: np.unique(np.concatenate(list(map(overlapping, regions)))) for name, regions in groups.items()}
+    if not any(map(len, members.values())):
+        theirs = dict.fromkeys(region.chrom for regions in groups.values() for region in regions)
+        raise ValueError(
+            f"No variant lies in an interval of `{option}`. The variants are on {listing(var['chrom'].unique())} "
+            f"and the intervals on {listing(theirs)}; check the genome build too."
+        )
+    return {name: variants for name, variants in members.items() if len(variants)}

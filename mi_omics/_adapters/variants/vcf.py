@@ -14,6 +14,7 @@ from ..._utils.checks import check_choice
 from ..._utils.docstrings import documented
 from ..._utils.threads import Workers
 from ..._utils.types import Encoding, Preset, Unknown
+from ..foreign import refuse_foreign
 from .cohort import Cohort
 from .encoder import Encoder, Piece
 from .fields import Caller, Findings, Records
@@ -40,6 +41,8 @@ def read_vcf(
     max_freq: float | None = None,
     max_missing: float | None = None,
     group_by: PathLike | None = None,
+    genes: PathLike | None = None,
+    circular: bool = False,
     min_dp: int | None = None,
     min_gq: int | None = None,
     star_allele: Unknown | None = None,
@@ -59,8 +62,12 @@ def read_vcf(
         Each ``"alt"`` allele is a feature, or with ``"minor"`` each but the record's commonest. Where that is an ALT,
         it swaps places with REF, also in the name.
     {variants}
+    {filters}
+    {genes}
+    circular
+        Measure distances around each chromosome, whose length the header must give.
     pass_only
-        Leave out the records whose FILTER is neither ``PASS`` nor ``.``.
+        Leave out the records whose FILTER is neither ``PASS`` nor ``.``. A call whose ``FT`` fails is missing.
     min_dp
         A call whose read depth, ``DP``, is lower is missing.
     min_gq
@@ -83,7 +90,9 @@ def read_vcf(
     check_choice("counted_allele", counted_allele, ("alt", "minor"))
     options = gathered(VariantOptions, locals())
     with ExitStack() as stack, Workers() as workers:
-        sources = [stack.enter_context(opened(one)) for one in path_list(path)]
+        for one in (paths := path_list(path)):
+            refuse_foreign(one)
+        sources = [stack.enter_context(opened(one)) for one in paths]
         files = [BcfFile(source) if source.head(3) == b"BCF" else TextFile(source, charset) for source in sources]
         for file in files:
             if not file.roster.samples:

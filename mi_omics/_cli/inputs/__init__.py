@@ -4,6 +4,6 @@ from .common import packed
 from .expression import expression
 from .tables import maf, table
 from .text import text
-from .variants import plink, vcf
+from .variants import alignment, plink, vcf
 
-KINDS = {str(command.name): command for command in (vcf, expression, text, table, maf, plink, packed)}
+KINDS = {str(command.name): command for command in (vcf, expression, text, table, maf, plink, alignment, packed)}

@@ -69,9 +69,10 @@ def expression_file(arguments: Mapping[str, Any]) -> ExpressionFile:
 )
 @option("--gene-symbols", metavar="COLUMN", help="Name the genes by this column of var.")
 @option("--transpose/--no-transpose", default=None, help="The rows of a text table are genes.  [default: found]")
+@option("--min-genes", type=click.IntRange(0), metavar="N", help="Keep cells in which at least N genes are present.")
 @frequency_options
 def expression(**options: Any) -> BinaryMatrix:
-    """Genes in .h5ad, .h5mu, Zarr, 10x files or a table of counts.
+    """Genes in .h5ad, .h5mu, Zarr, 10x or Matrix Market files, or a table of counts.
 
     An .h5ad or Zarr store is streamed from disk, and -o result.h5ad keeps all that the input held.
 

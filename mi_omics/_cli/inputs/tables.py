@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @option("--skip", multiple=True, metavar="A,B", callback=comma_separated, help="Columns to leave out.")
 @option("--long/--no-long", default=None, help="Each row is a feature, a sample and perhaps a count.  [default: found]")
 @option("--label", metavar="NAME", help="Which table of a mothur file that has several, such as 0.03.")
+@option("--rank", metavar="NAME", help="Which taxa are the features, such as genus.  [default: species, if nested]")
 @SHEET
 @MISSING
 @DELIMITER
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 def table(inputs: tuple[str], **options: Any) -> BinaryMatrix:
     """Presence or counts in CSV, TSV, Excel, Parquet or BIOM.
 
-    The tables of Roary, Panaroo, Scoary, PPanGGOLiN, PIRATE, OrthoFinder, QIIME and mothur are known by their headers.
+    The tables of Roary, Panaroo, Scoary, PPanGGOLiN, PIRATE, OrthoFinder, abricate, AMRFinder, pyseer, QIIME, mothur,
+    MetaPhlAn, HUMAnN and Bracken are known by their headers.
 
     \b
     Example:

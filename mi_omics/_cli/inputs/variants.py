@@ -9,7 +9,7 @@ import click
 from click import Choice, option
 
 from ..options import FILE
-from .common import INPUTS, MISSING, frequency_options, samples_option
+from .common import INPUT, INPUTS, MISSING, frequency_options, samples_option
 
 if TYPE_CHECKING:
     from ..._matrix.matrix import BinaryMatrix
@@ -18,15 +18,6 @@ _UNKNOWN = Choice(["missing", "absent"])
 
 
 _SHARED: list[Callable[..., Any]] = [
-    option(
-        "--encoding",
-        type=Choice(["carrier", "homozygous", "haplotype", "dosage"]),
-        default="carrier",
-        metavar="NAME",
-        show_default=True,
-        help="An allele is present in people with any copy (carrier) or with no other allele (homozygous)."
-        " haplotype makes each phased copy a sample, and dosage counts the copies.",
-    ),
     MISSING,
     option("--region", multiple=True, metavar="CHR[:FROM-TO]", help="Keep what overlaps this. Repeatable."),
     samples_option("Keep these samples."),
@@ -35,17 +26,28 @@ _SHARED: list[Callable[..., Any]] = [
     option(
         "--group-by",
         type=FILE,
-        metavar="BED",
+        metavar="GFF|BED",
         help="Make one feature of each named region, such as a gene: present if any of its variants is.",
     ),
-    option(
-        "--no-record",
-        type=_UNKNOWN,
-        default="missing",
-        show_default=True,
-        help="If files have different samples: what a variant is in the samples whose files lack it.",
-    ),
+    option("--genes", type=FILE, metavar="GFF|BED", help="Put the names of these genes beside their variants."),
 ]
+_ENCODING = option(
+    "--encoding",
+    type=Choice(["carrier", "homozygous", "haplotype", "dosage"]),
+    default="carrier",
+    metavar="NAME",
+    show_default=True,
+    help="An allele is present in people with any copy (carrier) or with no other allele (homozygous)."
+    " haplotype makes each phased copy a sample, and dosage counts the copies.",
+)
+_NO_RECORD = option(
+    "--no-record",
+    type=_UNKNOWN,
+    default="missing",
+    show_default=True,
+    help="If files have different samples: what a variant is in the samples whose files lack it.",
+)
+_CIRCULAR = option("--circular", is_flag=True, help="Measure distances around the chromosome.")
 
 
 def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -56,7 +58,9 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @click.command()
 @INPUTS
+@_ENCODING
 @_variant_options
+@_NO_RECORD
 @option(
     "--counted-allele",
     type=Choice(["alt", "minor"]),
@@ -64,7 +68,8 @@ def _variant_options(command: Callable[..., Any]) -> Callable[..., Any]:
     show_default=True,
     help="Each ALT allele is a feature, or each but the commonest.",
 )
-@option("--pass-only", is_flag=True, help="Leave out records that fail a FILTER.")
+@_CIRCULAR
+@option("--pass-only", is_flag=True, help="Leave out records that fail a FILTER, and calls that fail their FT.")
 @option("--min-dp", type=int, metavar="N", help="A call with a lower read depth (DP) is missing.")
 @option("--min-gq", type=int, metavar="N", help="A call with a lower quality (GQ) is missing.")
 @option(
@@ -94,7 +99,9 @@ def vcf(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
 
 @click.command()
 @INPUTS
+@_ENCODING
 @_variant_options
+@_NO_RECORD
 @option(
     "--counted-allele",
     type=Choice(["a1", "a2", "minor"]),
@@ -112,3 +119,21 @@ def plink(inputs: tuple[str, ...], **options: Any) -> BinaryMatrix:
     from ..._adapters.variants.plink import read_plink
 
     return read_plink(inputs, **options)
+
+
+@click.command()
+@INPUT
+@_variant_options
+@_CIRCULAR
+def alignment(inputs: tuple[str], **options: Any) -> BinaryMatrix:
+    """Variable sites in an alignment of genomes.
+
+    FASTA streams from disk. Clustal, PHYLIP, Stockholm and NEXUS are read too.
+
+    \b
+    Example:
+      mi-omics alignment core.aln --preset pangenome --circular --min-distance 10kb --genes reference.gff -o edges.tsv
+    """
+    from ..._adapters.variants.alignment import read_alignment
+
+    return read_alignment(inputs[0], **options)

@@ -1,4 +1,4 @@
-"""Trees from and to Newick text."""
+"""Trees from and to Newick text, also inside NEXUS."""
 
 import math
 import re
@@ -15,6 +15,7 @@ _PIECE = re.compile(
     | (?P<bare>[^\s(),:;\[\]'][^(),:;\[\]]*) | (?P<stray>['\[\]])""",
     re.VERBOSE,
 )
+_NEXUS_COMMENT = re.compile(r"('[^']*')|\[[^\]]*\]")
 
 
 def read_newick(path: PathLike) -> Tree:
@@ -28,7 +29,7 @@ def parse_newick(text: str, origin: str = "The tree") -> Tree:
     from Bio.Phylo.NewickIO import NewickError, Parser
 
     if text.lstrip()[:6].upper() == "#NEXUS":
-        raise ValueError(f"{origin} is in the NEXUS format. Export the tree as Newick.")
+        return _from_nexus(text, origin)
     try:
         skeleton, labels = _without_labels(text)
         if skeleton.rstrip(";").count(";"):
@@ -55,6 +56,22 @@ def parse_newick(text: str, origin: str = "The tree") -> Tree:
         np.argsort(order)[np.array(above)[order[:-1]]],
         np.array([clades[k].branch_length for k in order[:-1]], float),
     )
+
+
+def _from_nexus(text: str, origin: str) -> Tree:
+    """Biopython's reader of NEXUS recurses, which the tree of an outbreak is too deep for."""
+    commands = [command.strip() for command in re.findall(r"(?:'[^']*'|[^;'])*;", _NEXUS_COMMENT.sub(r"\1", text))]
+    trees = [found[1] for one in commands if (found := re.fullmatch(r"(?is)u?tree\s[^=]*=\s*(\(.*)", one))]
+    if len(trees) != 1:
+        fix = "Sum them up in one, as TreeAnnotator does." if trees else "Give a file with a whole TREES block."
+        raise ValueError(f"{origin} is a NEXUS file with {len(trees):,} trees, but one is needed. {fix}")
+    table = next((command[9:] for command in commands if re.match(r"(?i)translate\s", command)), "")
+    names = {
+        key: quoted.replace("''", "'") or bare.strip('"')
+        for key, quoted, bare in re.findall(r"([^\s,;]+)\s+(?:'((?:[^']|'')*)'|([^\s,;]+))", table)
+    }
+    tree = parse_newick(trees[0], origin)
+    return Tree(tuple(names.get(tip, tip) for tip in tree.tips), tree.parents, tree.lengths)
 
 
 def _without_labels(text: str) -> tuple[str, list[str]]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._utils.arrays import Array
-from ..._utils.messages import listing, log
+from ..._utils.messages import either, listing, log
+from ..._utils.names import without_file_parts
 
 _FEWEST_TIPS = 3
 
@@ -41,12 +42,16 @@ def match_tips(tree: Tree, samples: Sequence[str]) -> Tree:
     if lacking := [name for name, tip in zip(names, tips, strict=True) if tip < 0]:
         raise ValueError(
             f"{len(lacking):,} of {len(names):,} samples have no tip in the tree: {listing(lacking)}. "
-            "Leave them out (with --drop-unlabelled on the command line, or `mask_obs` in an AnnData), "
+            f"Leave them out{either(python=' (in an AnnData, with `mask_obs`)', shell=' with `drop_unlabelled`')}, "
             'or build a tree of all samples with `tree="infer"`.'
         )
     require_tips(len(names))
     if respelled := [(tree.tips[tip], name) for name, tip in zip(names, tips, strict=True) if tree.tips[tip] != name]:
-        log.info("%d tips match their samples but for punctuation, as %r does %r", len(respelled), *respelled[0])
+        log.info(
+            "%d tips match their samples but for punctuation or a file's ending, as %r does %r",
+            len(respelled),
+            *respelled[0],
+        )
     return _pruned(tree, tips, tuple(names))
 
 
@@ -74,8 +79,8 @@ def _tips_of(tree: Tree, samples: list[str]) -> Array:
 
 
 def _by_spelling(numbers: dict[str, int]) -> dict[str, int]:
-    """The same with ``_`` for all punctuation, less the names which that makes ambiguous."""
-    spellings = [re.sub(r"\W", "_", name) for name in numbers]
+    """The same without files' endings and with ``_`` for all punctuation, less the names which that makes ambiguous."""
+    spellings = [re.sub(r"\W", "_", without_file_parts(name)) for name in numbers]
     counts = Counter(spellings)
     return {name: number for name, number in zip(spellings, numbers.values(), strict=True) if counts[name] == 1}
 

@@ -61,9 +61,10 @@ def test_code_pages(read):
     assert read(russian, charset="cp1251").var.index[0] == "белок"
 
 
-def test_a_row_of_totals_is_warned_of(read):
+def test_a_row_of_totals_is_no_sample_if_it_adds_up(read):
+    assert read(CLEAN + "Total,2,1,3\n").left_out == {"rows of totals": 1}
     with pytest.warns(UserWarning, match="'Total', is read as data"):
-        assert read(CLEAN + "Total,2,1,3\n").shape == (4, 3)
+        assert read(CLEAN + "Total,2,0,3\n").shape == (4, 3)
 
 
 def test_options(read):

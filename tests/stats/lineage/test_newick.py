@@ -98,7 +98,7 @@ def test_punctuation_that_a_tree_builder_replaced_still_matches_unless_that_is_a
 @pytest.mark.parametrize(
     ("text", "samples", "message"),
     [
-        ("(A,B,C);", "ABCD", r"1 of 4 samples have no tip in the tree: 'D'.*--drop-unlabelled"),
+        ("(A,B,C);", "ABCD", r"1 of 4 samples have no tip in the tree: 'D'.*mask_obs"),
         ("(A,B,C);", "XYZ", "No tip of the tree is named as a sample"),
         ("(A,B,C,A);", "ABC", "tips of the tree have the same name: 'A'"),
         ("(A,B,C);", "ABCC", "samples have the same name: 'C'"),

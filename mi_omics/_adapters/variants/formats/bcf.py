@@ -14,7 +14,7 @@ from ...._io.sources import Source
 from ...._kernels.jit import kernel, step
 from ...._utils.arrays import Array, read_only
 from ...._utils.threads import Workers
-from ..cohort import Roster
+from ..cohort import Roster, contig_lengths
 from ..encoder import PADDING, UNCALLED, Calls, Encoder, place, site_table
 from . import blocks
 from .indexes import look_up
@@ -30,6 +30,7 @@ INT8, INT16, INT32, FLOAT, TEXT = 1, 2, 3, 5, 7
 NO_VALUE = -(2**31)
 SMALLEST_RECORD = 32
 _COMMA, _DOT = b",."
+_TEXT_FIELDS = ("FT", "LGT")
 
 
 class BcfFile:
@@ -50,7 +51,9 @@ class BcfFile:
         self.keys = _dictionary(lines, ("##FILTER=", "##INFO=", "##FORMAT="), {"PASS": 0})
         self.contigs = {number: name for name, number in _dictionary(lines, ("##contig=",), {}).items()}
         samples = checked_header(source, columns.split("\t"), len(lines) + 1)[9:]
-        self.roster = Roster(str(source), samples, list(self.contigs.values()))
+        self.roster = Roster(
+            str(source), samples, list(self.contigs.values()), lengths=contig_lengths("\n".join(lines))
+        )
 
     def read(self, work: Callable[["BcfRecords", int], T], encoder: Encoder, workers: Workers) -> list[T]:
         """What ``work`` makes of each batch and its number."""
@@ -96,9 +99,9 @@ class BcfRecords:
             raise file.source.truncated(f"{where} is cut short or malformed")
 
     def _field(self, key: str, records: Array) -> Array:
-        field = np.zeros((len(records), 3), np.int64)
+        field, is_text = np.zeros((len(records), 3), np.int64), key in _TEXT_FIELDS
         if key in self._file.keys:
-            sound = find_field(self._data, self._table[records], self._n_samples, self._file.keys[key], field)
+            sound = find_field(self._data, self._table[records], self._n_samples, self._file.keys[key], is_text, field)
             if sound < len(records):
                 raise self._file.source.truncated(f"the calls at {place(self.sites, records[sound])} are malformed")
         return field
@@ -119,6 +122,14 @@ class BcfRecords:
         with np.errstate(invalid="ignore"):  # BCF's missing float is a signalling NaN
             values = np.where((field[:, KIND] == FLOAT)[:, None, None], raw.view(np.float32), raw)
         return np.where(raw > NO_VALUE + 1, values, np.nan)
+
+    def failures(self, records: Array) -> Array:
+        failed = np.zeros((len(records), self._n_samples), bool)
+        for row, (start, width) in zip(failed, self._field("FT", records)[:, [START, COUNT]].tolist(), strict=True):
+            if width:
+                texts = self._data[start : start + width * self._n_samples].view(f"S{width}")
+                row[:] = ~np.isin(texts, [b"PASS", b".", b""])
+        return failed
 
 
 @step
@@ -211,7 +222,7 @@ def split_records(data: Array, n_samples: int, table: Array, strings: Array, off
 
 
 @kernel
-def find_field(data: Array, table: Array, n_samples: int, key: int, field: Array) -> int:
+def find_field(data: Array, table: Array, n_samples: int, key: int, is_text: bool, field: Array) -> int:
     """Fill ``field``, which holds zeros. Returns the number of sound records."""
     for record in range(len(table)):
         at, stop = table[record, FIELDS_START], table[record, FIELDS_STOP]
@@ -220,7 +231,7 @@ def find_field(data: Array, table: Array, n_samples: int, key: int, field: Array
             kind, count, start, at = _list(data, at, stop, n_samples)
             if at > stop or n_keys != 1:
                 return record
-            if _integer(data, key_start, key_kind) == key and kind != TEXT and not field[record, COUNT]:
+            if _integer(data, key_start, key_kind) == key and (kind == TEXT) == is_text and not field[record, COUNT]:
                 field[record, START], field[record, KIND], field[record, COUNT] = start, kind, count
     return len(table)
 

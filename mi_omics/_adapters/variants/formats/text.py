@@ -20,7 +20,7 @@ from ...._kernels.vector import equal_bytes, load, lowest_bit
 from ...._utils.arrays import Array, read_only
 from ...._utils.messages import progress
 from ...._utils.threads import Workers
-from ..cohort import Roster
+from ..cohort import Roster, contig_lengths
 from ..encoder import PADDING, UNCALLED, Calls, Encoder, place, site_table
 from ..fields import Unrecognised
 from . import blocks, htslib
@@ -29,6 +29,7 @@ from .tidying import FIXED, tidy_lines
 
 T = TypeVar("T")
 _PASSING = pa.array(["PASS", "."])
+_PASS = int.from_bytes(b"PASS")
 N_FIXED = 9
 DONE, UNRECOGNISED = 0, -1
 _TAB, _LF, _CR, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON, _E, _BAR = b'\t\n\r "+,-./0:e|'
@@ -49,7 +50,9 @@ class TextFile:
                     break
         self._header = "\n".join(header)
         contigs = re.findall(r"^##contig=<(?:.*,)?ID=([^,>]+)", self._header, re.MULTILINE)
-        self.roster = Roster(str(source), header[-1].split("\t")[N_FIXED:], contigs)
+        self.roster = Roster(
+            str(source), header[-1].split("\t")[N_FIXED:], contigs, lengths=contig_lengths(self._header)
+        )
 
     def _tidy_lines(self) -> Iterator[str]:
         self._charset = self._charset or settle_charset(self.source, self._asked_charset)
@@ -167,6 +170,11 @@ class TextRecords:
         outcome = read_numbers(self._text, self._bounds[records], self._places(key, records), values)
         self._checked(outcome, key, records)
         return values
+
+    def failures(self, records: Array) -> Array:
+        failed = np.zeros((len(records), len(self._samples)), bool)
+        read_failures(self._text, self._bounds[records], self._places("FT", records), failed)
+        return failed
 
     def _checked(self, outcome: tuple[int, int, int], key: str, records: Array) -> int:
         status, record, sample = outcome
@@ -366,3 +374,18 @@ def read_numbers(text: Array, bounds: Array, places: Array, values: Array) -> tu
                     return UNRECOGNISED, record, sample
                 at += 1
     return DONE, 0, 0
+
+
+@kernel
+def read_failures(text: Array, bounds: Array, places: Array, failed: Array) -> None:
+    """Set ``failed[record, sample]`` where a field is there, and neither ``PASS`` nor a dot."""
+    for record in range(len(failed)):
+        tab, stop = bounds[record, 0], bounds[record, 1]
+        for sample in range(failed.shape[1] if places[record] >= 0 else 0):
+            at = min(tab + 1, stop)
+            tab = _find(text, _TAB, at, stop)
+            at = _skip(text, _COLON, places[record], at, tab)
+            length, word = _find(text, _COLON, at, tab) - at, 0
+            for k in range(min(length, 5)):
+                word = 256 * word + _byte(text, at + k)
+            failed[record, sample] = length > 0 and word != _PASS and word != _DOT

@@ -14,7 +14,7 @@ input:
         description: Groovy map with the `id` of the data set
     - kind:
         type: string
-        description: One of vcf, expression, text, table, maf and plink
+        description: One of vcf, expression, text, table, maf, plink and alignment
     - data:
         type: file
         description: The input, or the files of one cohort. For PLINK, the .bed, .bim and .fam
