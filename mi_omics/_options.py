@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+MOST_SHARDS = 1_000_000
 DEFAULT_TOP_K = 20
 DEFAULT_FDR = 0.05
 """Of a comparison, which always tests every pair."""

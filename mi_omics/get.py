@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,14 @@ from ._adapters.expression.presence import in_memory
 from ._matrix.blocks import is_sparse
 from ._network import summary as summaries
 from ._network.network import Network, load_network
-from ._results.slots import load_nodes, result_key, warn_if_cells_changed
+from ._results.slots import (
+    load_names,
+    load_nodes,
+    load_parameters,
+    result_key,
+    standing_for_nodes,
+    warn_if_cells_changed,
+)
 from ._utils.checks import check_whole
 from ._utils.docstrings import documented
 from ._utils.names import edge_ends, labels_of, make_unique, position_of
@@ -21,7 +29,7 @@ if TYPE_CHECKING:
     import networkx as nx
     from anndata import AnnData
 
-    from ._utils.types import Sparse
+    from ._utils.types import Parameters, Sparse
 
 __all__ = ["edges", "graph", "modules", "network", "partners", "ranking", "summary"]
 
@@ -93,9 +101,8 @@ def network(adata: AnnData, *, key: str | None = None, gene_symbols: str | None 
     key = result_key(adata, key, needs_edges=True)
     stored = with_data(_network(adata, key), adata, key)
     labelled = _labelled(stored, gene_symbols)
-    if stored._matrix is not None:
-        names = dict(zip(stored.nodes.index, labelled.nodes.index, strict=True))
-        stored._matrix.var = stored._matrix.var.rename(index=names)
+    if gene_symbols is not None:
+        _label_members(labelled, adata, key, gene_symbols)
     return labelled
 
 
@@ -149,9 +156,10 @@ def partners(
     name = network.nodes.index[position]
     found = network.edges[(network.edges["source"] == name) | (network.edges["target"] == name)].iloc[:n].copy()
     swapped = (found["target"] == name).to_numpy()
-    for cells in (["n10", "n01"], ["samples_n10", "samples_n01"]):
-        if cells[0] in found:
-            found.loc[swapped, cells] = found.loc[swapped, cells[::-1]].to_numpy()
+    for column in filter(re.compile(r"(samples_)?n10(_.*)?").fullmatch, found.columns):
+        other = column.replace("n10", "n01", 1)
+        own, theirs = found[column], found[other]
+        found[column], found[other] = np.where(swapped, theirs, own), np.where(swapped, own, theirs)
     of_partner = {f"target_{label}": label for label in ("rsid", "gene") if f"target_{label}" in found}
     for column, label in of_partner.items():
         found[column] = np.where(swapped, found.pop(f"source_{label}"), found[column])
@@ -174,12 +182,29 @@ def ranking(adata: AnnData, *, key: str = "mi_ranking", gene_symbols: str | None
     if "ranking" not in adata.uns.get(key, {}):
         raise KeyError(f"This AnnData has no ranking under {key!r}. Run mi_omics.tl.rank_features(adata, trait) first.")
     table, var = (in_memory(frame) for frame in (adata.uns[key]["ranking"], adata.var))
-    rows = pd.Index(make_unique(var.index)).get_indexer(table["feature"])
-    if (rows < 0).all():
+    names, parameters = load_names(adata, key), load_parameters(adata, key)
+    if f"{key}_name" not in var and _may_be_renamed(table, names["name"], parameters):
         raise ValueError(f"The features were renamed after {key!r} was computed. Run mi_omics.tl.rank_features again.")
-    table = table.assign(feature=pd.Index(make_unique(labels_of(var, gene_symbols)))[rows])[rows >= 0]
-    table.attrs["params"] = dict(adata.uns[key]["params"])
-    return table.reset_index(drop=True)
+    names["label"] = make_unique(labels_of(var, gene_symbols))
+    labels = names.iloc[standing_for_nodes(names)].set_index("node")["label"]
+    table = table[table["feature"].isin(labels.index)].reset_index(drop=True)
+    nodes = table["feature"].astype(str)
+    table["feature"] = labels[nodes].array
+    if f"{key}_node" in var:
+        members = names.groupby("node")["label"]
+        table["members"], table["n_members"] = members.agg(";".join)[nodes].array, members.size()[nodes].array
+    table.attrs["params"] = parameters
+    return table
+
+
+def _may_be_renamed(ranking: pd.DataFrame, names: pd.Series, parameters: Parameters) -> bool:
+    """Up to 0.2, only the table had the names. Where one repeats, a subset does not tell which gene is left."""
+    ranked = pd.Series(ranking["feature"].unique()).astype(str)
+    is_known = ranked.isin(names)
+    if ranked[~is_known].str.extract(r"(.*)-\d+$")[0].isin(ranked[is_known]).any():
+        return True
+    has_all = not {"mask_var", "collapse", "modality"} & parameters.keys()
+    return is_known.sum() < (min(len(names), len(ranked)) if has_all else 1)
 
 
 def _network(adata: AnnData | Network, key: str | None) -> Network:
@@ -196,6 +221,19 @@ def _labelled(network: Network, gene_symbols: str | None) -> Network:
     return replace(
         network, edges=network.edges.assign(source=source, target=target), nodes=network.nodes.set_axis(names)
     )
+
+
+def _label_members(network: Network, adata: AnnData, key: str, gene_symbols: str) -> None:
+    """Give symbols to the genes behind labelled nodes: in the data, and as the members of collapsed nodes."""
+    names = load_names(adata, key)
+    standing = standing_for_nodes(names)
+    order = np.r_[standing, np.setdiff1d(names.index, standing)]
+    others = labels_of(in_memory(adata.var).set_axis(names["name"]), gene_symbols)[order[len(standing) :]]
+    names.loc[order, "label"] = make_unique([*network.nodes.index, *others])
+    if network._matrix is not None:
+        network._matrix.var = network._matrix.var.set_axis(names["label"].tolist())
+    if network.parameters.get("collapse"):
+        network.nodes["members"] = names.groupby("node")["label"].agg(";".join)[names["node"][standing]].array
 
 
 def _from_matrix(adata: AnnData, key: str, name: str, gene_symbols: str | None) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click import Choice, Option
 
-from .._options import DEFAULT_TOP_K
+from .._options import DEFAULT_TOP_K, MOST_SHARDS
 from .._presets import PRESETS
 
 FILE = click.Path(dir_okay=False)
@@ -48,7 +48,7 @@ def comma_separated(_: click.Context, __: click.Parameter, values: tuple[str, ..
 
 def _shard(text: str) -> tuple[int, int]:
     index, count = map(int, text.split("/"))
-    if not 1 <= index <= count:
+    if not 1 <= index <= count <= MOST_SHARDS:
         raise ValueError
     return index, count
 
@@ -207,7 +207,7 @@ INSTEAD: list[click.Parameter] = [
     Option(
         ["--shard"],
         metavar="I/N",
-        callback=converting(_shard, "a share such as 2/8, counting from 1"),
+        callback=converting(_shard, "a share such as 2/8, counting from 1, of at most a million"),
         help="Compute one of N shares, for 'mi-omics merge'.",
     ),
 ]

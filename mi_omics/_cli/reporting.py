@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import click
 
-from .._utils.messages import log, on_command_line
+from .._utils.messages import log, on_command_line, printable
 
 _ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2")
 _FLAGS = {"n_jobs": "threads", "client": "scheduler", "ngram_range": "ngrams"}
@@ -32,7 +32,7 @@ class _Echo(logging.Handler):
     """The handler that prints the log, with options spelled as flags."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(as_flags(self.format(record)), err=True)
+        click.echo(printable(as_flags(self.format(record))), err=True)
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
         )
         if text not in said:
             said.add(text)
-            click.echo(f"Warning: {as_flags(text)}", err=True)
+            click.echo(f"Warning: {printable(as_flags(text))}", err=True)
 
     log.addHandler(handler)
     front_door = on_command_line.set(True)
@@ -61,11 +61,12 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     except KeyboardInterrupt:
         click.echo("Interrupted. No file was written.", err=True)
         raise click.exceptions.Exit(128 + signal.SIGINT) from None
-    except click.ClickException:
+    except click.ClickException as error:
+        error.message = printable(error.message)  # type: ignore[misc]
         raise
     except Exception as error:
         log.debug("", exc_info=True)
-        raise click.ClickException(as_flags(explain(error))) from None
+        raise click.ClickException(printable(as_flags(explain(error)))) from None
     finally:
         on_command_line.reset(front_door)
         log.removeHandler(handler)

@@ -3,10 +3,10 @@
 import codecs
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from .._utils import resources
 from .._utils.messages import warn
+from .limits import longest_record, too_long
 from .sources import Source
 
 _MARKS = {
@@ -26,6 +26,7 @@ _NOT_TEXT = {
 _NOT_WESTERN = re.compile(
     rb"[\xa1-\xff]{4}|[\x81\x83\x88\x8d\x8f\x90\x98\x9d]|[\xc2-\xde][\x80-\xbf]|[\xe2-\xe8\xea-\xef][\x80-\xbf]{2}"
 )
+_LINE_END = re.compile("[\r\n]")
 _CHUNK = 1 << 22
 
 
@@ -38,16 +39,6 @@ def lines(source: Source, charset: str | None = None) -> Iterator[str]:
                 yield line.lstrip("\ufeff")  # joined files have a byte-order mark each
         finally:
             text.detach()
-
-
-def joined(text: Iterable[str], source: Source) -> str:
-    """Lines as one text, if that fits the memory several times over, as parsing it needs."""
-    budget, parts, size = resources.current(), [], 0
-    for line in text:
-        parts.append(line)
-        if (size := size + len(line) + 64) > budget.memory // 8:
-            budget.require({f"{source}, which is read whole": 8 * size + 8}, "Split the file")
-    return "".join(parts)
 
 
 def marked_charset(start: bytes) -> str | None:
@@ -106,9 +97,12 @@ def settle_charset(source: Source, asked: str | None) -> str:
 
 
 def _first_bad_line(source: Source, charset: str) -> tuple[int | None, bool]:
-    """The first line that does not decode, and whether characters beyond ASCII did before it."""
+    """The first line that does not decode, and whether characters beyond ASCII did before it.
+
+    As this looks at the whole file before any line is held, it also refuses one that is too long.
+    """
     decoder = codecs.getincrementaldecoder(charset)()
-    line, multibyte = 1, False
+    line, multibyte, length, longest = 1, False, 0, longest_record()
     with source.open() as stream:
         while True:
             chunk = stream.read(_CHUNK)
@@ -119,4 +113,8 @@ def _first_bad_line(source: Source, charset: str) -> tuple[int | None, bool]:
                 return line + before.count(b"\n"), multibyte or not before.isascii()
             if not chunk:
                 return None, multibyte
+            last_end = max(text.rfind("\n"), text.rfind("\r"))
+            if length + (len(text) if last_end < 0 else _LINE_END.search(text).start()) > longest:  # type: ignore[union-attr]
+                raise too_long(f"{source}, line {line:,}", "this line")
+            length = len(text) - last_end - 1 + length * (last_end < 0)
             line, multibyte = line + text.count("\n"), multibyte or not text.isascii()

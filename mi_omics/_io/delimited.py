@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from .._utils.messages import listing
 from .decoding import lines, settle_charset
+from .limits import longest_record, next_lines, require_for_parsing, too_long
 from .sources import Source
 from .workbooks import FIRST_SHEET, is_workbook, workbook_rows
 
@@ -19,6 +20,7 @@ _SPELLINGS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space":
 _HEAD_LINES, _HEAD_CHARACTERS = 200, 200_000
 _DIRECTIVES = ("sampleid", "q2:types")  # comments that MetaPhlAn 2 and QIIME 2 put below the header
 _LONGEST_CELL = 2**31 - 1
+_BYTES_PER_CELL = 100
 
 
 class Row(NamedTuple):
@@ -61,9 +63,13 @@ class Cells:
             raise ValueError(f"{source} is not a workbook, so leave out `sheet`.")
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
         self.charset = settle_charset(source, charset)
-        self._head = list(islice(lines(source, self.charset), _HEAD_LINES))
-        self.head_length = max(sum(end < _HEAD_CHARACTERS for end in accumulate(map(len, self._head))), 30)
+        self._head = next_lines(lines(source, self.charset), _HEAD_LINES)
+        ends = list(accumulate(map(len, self._head)))
+        fewest = 30 if sum(ends[-1:]) <= longest_record() else min(len(ends) + 1, 30)
+        self.head_length = max(sum(end < _HEAD_CHARACTERS for end in ends), fewest)
         del self._head[self.head_length :]
+        n_cells = max(sum(line.count(mark) for line in self._head) for mark in _DELIMITERS)
+        require_for_parsing(f"the first {n_cells:,} cells of {source}", _BYTES_PER_CELL * n_cells)
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\r?\n?', self._head[0]) if self._head else None
         self._skipped = bool(declared)
         self.quoted = True
@@ -88,19 +94,23 @@ class Cells:
 
     def parse(self, text: Iterable[str], delimiter: str, *, strict: bool = True, first: int = 1) -> Iterator[Row]:
         """The rows of some lines, of which the first has this number."""
-        if delimiter == _SPACES:
-            text = (line.strip().replace("\t", " ") for line in text)
-        else:
-            text = (self.tidied(line, delimiter) for line in text)
+        line, length, longest = first, 0, longest_record()
+
+        def tidy_lines() -> Iterator[str]:
+            nonlocal length
+            for one in text:
+                if (length := length + len(one)) > longest + 2:
+                    raise too_long(f"{self.source}, line {line:,}", "this row, in which a quote may be left open,")
+                yield one.strip().replace("\t", " ") if delimiter == _SPACES else self.tidied(one, delimiter)
+
         quoting = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
-        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict, quoting=quoting)  # type: ignore[arg-type]
-        line = first
+        reader = csv.reader(tidy_lines(), delimiter=delimiter, skipinitialspace=True, strict=strict, quoting=quoting)  # type: ignore[arg-type]
         try:
             for cells in reader:
                 cells = [cell.strip() for cell in cells]
                 if any(cells) and not (line == 1 and self._skipped):
                     yield Row(line, cells)
-                line = reader.line_num + first
+                line, length = reader.line_num + first, 0
         except csv.Error:
             raise ValueError(
                 f"{self.source}, line {line:,}: a quoted value does not close where its cell ends. "

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from .._kernels.jit import kernel
 from .._kernels.vector import WORDS, load, store
 from .._utils.arrays import Array, read_only
+from .._utils.messages import printable
 from .._utils.threads import Workers, spans
 from .outputs import STDOUT, TABLE_FORMATS, Outputs, PathLike, is_stream, output_format
 
@@ -36,10 +37,11 @@ def write_table(frame: pd.DataFrame, path: PathLike, record: Mapping[str, Any], 
     with ExitStack() as stack:
         out: IO[bytes] | gzip.GzipFile
         out = sys.stdout.buffer if str(path) == STDOUT else stack.enter_context(outputs.stage(path).open("wb"))
+        is_terminal = out.isatty()
         if form.endswith(".gz"):
             out = stack.enter_context(gzip.GzipFile("", "wb", compresslevel=3, fileobj=out, mtime=0))
         for chunk in _text_chunks(frame, "," if form.startswith(".csv") else "\t"):
-            out.write(chunk)
+            out.write(printable(bytes(chunk).decode()).encode() if is_terminal else chunk)
         out.flush()
     if str(path) != STDOUT and not is_stream(path):
         outputs.stage(Path(f"{path}.json")).write_text(json.dumps(record, indent=2) + "\n")

@@ -17,7 +17,11 @@ from typing import IO, Any
 from .outputs import PathLike, is_stream, note_input
 
 STDIN = "-"
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d%b" % (level, block): bz2.open for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8P\x90")},
+}
 _BGZF_START = b"BC\x02\x00"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -43,7 +47,9 @@ class Source:
             try:
                 with opener(raw) as stream:
                     yield stream
-            except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+            except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+                if isinstance(error, OSError) and error.errno:  # the system's, where the decompressors' have no number
+                    raise
                 raise self.truncated(f"its compressed data breaks off near byte {raw.tell():,}") from error
 
     def head(self, size: int = 4096) -> bytes:

@@ -1,12 +1,19 @@
 """The cells of Excel and OpenDocument workbooks, as text."""
 
+import re
+import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 
 from .._utils.messages import listing, warn
+from .limits import read_whole, require_for_parsing
 from .sources import Source
 
 FIRST_SHEET = ""
 """Asks for the first sheet that holds anything, where the user has no option to choose."""
+_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+_BYTES_PER_CELL = 48
 
 
 def is_workbook(source: Source) -> bool:
@@ -17,6 +24,7 @@ def workbook_rows(source: Source, sheet: str | None) -> Iterator[list[str]]:
     """Every row of one sheet, from its first. Without ``sheet``, there must be just one that holds anything."""
     from python_calamine import CalamineError, CalamineWorkbook
 
+    _require_room(source)
     try:
         with source.open() as stream:
             book = CalamineWorkbook.from_filelike(stream)
@@ -36,3 +44,23 @@ def workbook_rows(source: Source, sheet: str | None) -> Iterator[list[str]]:
     yield from [[]] * (chosen.start or (0, 0))[0]
     for row in rows:
         yield [str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip() for cell in row]
+
+
+def _require_room(source: Source) -> None:
+    """The parser holds every cell up to the farthest that is filled, and ends the process if those do not fit."""
+    with (
+        suppress(zipfile.BadZipFile, zlib.error, RuntimeError),
+        source.open() as stream,
+        zipfile.ZipFile(stream) as book,
+    ):
+        require_for_parsing(f"{source}, once unpacked", sum(entry.file_size for entry in book.infolist()))
+        for name in book.namelist():
+            if name.startswith("xl/worksheets/"):
+                columns, n_rows = set(), 0
+                for cell in _FILLED_CELL.finditer(read_whole(book.open(name), source)):
+                    columns.add(cell[1])
+                    n_rows = max(n_rows, int(cell[2]))
+                last = max(columns, key=lambda letters: (len(letters), letters), default=b"")
+                n_cells = n_rows * sum((letter - 64) * 26**k for k, letter in enumerate(reversed(last)))
+                what = f"the cells of {source} up to {last.decode()}{n_rows}"
+                require_for_parsing(what, _BYTES_PER_CELL * n_cells, "Delete stray cells, save it as CSV")

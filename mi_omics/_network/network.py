@@ -125,7 +125,7 @@ def load_network(source: AnnData | Network, key: str | None) -> Network:
         return source
     key = slots.result_key(source, key, needs_edges=True)
     nodes, entry = slots.load_nodes(source, key), source.uns[key]
-    parameters = dict(entry["params"])
+    parameters = slots.load_parameters(source, key)
     if "module" in nodes and (found := slots.module_parameters(source, key)):
         parameters["modules"] = found
     network = Network(slots.load_edges(source, key, nodes.index), nodes, parameters, **slots.load_remarks(entry))

@@ -14,6 +14,7 @@ from scipy.special import chdtri
 from .._matrix.copies import first_copies
 from .._matrix.matrix import BinaryMatrix, bits_of, take
 from .._options import SIGNS
+from .._results.slots import rows_of_nodes
 from .._stats.margins import Margins
 from .._stats.measures import pair_measures
 from .._stats.strata import sorted_by_stratum
@@ -50,7 +51,7 @@ class Sketch:
     def _columns(self) -> Array | None:
         if self.network._matrix is None:
             return None
-        columns = pd.Index(make_unique(self.network._matrix.var.index)).get_indexer(self.nodes.index)
+        columns = rows_of_nodes(pd.Index(make_unique(self.network._matrix.var.index)), self.nodes, self.parameters)
         return columns if (columns >= 0).all() else None
 
     @cached_property

@@ -20,6 +20,7 @@ from .._stats.rules import Across, Around, PairRule
 from .._stats.strata import Strata, sorted_by_stratum
 from .._stats.testing.association import Association
 from .._stats.testing.base import Columns, MakeTest, PairTest, Work
+from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.names import positions_of
 from .._utils.types import Parameters, plain_values
@@ -57,6 +58,11 @@ class Job:
         if (column := meaning_of(matrix).across) is not None:
             self._sides = (matrix.var[column] == matrix.var[column].iloc[0]).to_numpy(np.int64)
             self.rules.append(Across(self._sides))
+        if strata is not None:
+            n_strata = int(strata.numbers.max()) + 1
+            counts = 8 * bits_of(matrix).n_planes * n_strata * matrix.shape[1]  # by stratum, and again by feature
+            what = f"each feature's counts in {n_strata:,} strata"
+            resources.current().require({what: counts}, "Use fewer features or coarser strata")
         bits, bounds = sorted_by_stratum(bits_of(matrix), None if strata is None else strata.numbers)
         self.scorer = Scorer(bits, bounds, sign=SIGNS[options.sign], min_overlap=options.min_overlap or 0)
         self._is_held = bits.store is None

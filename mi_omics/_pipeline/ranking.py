@@ -11,6 +11,7 @@ from .._options import Engine, Options
 from .._stats.testing.base import exact_tests, measures, scores
 from .._stats.testing.qvalues import qvalues
 from .._stats.traits import Classes, class_information, read_replicates
+from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.messages import log
 from .._utils.names import make_unique
@@ -21,6 +22,7 @@ from .prepare import Prepared, only_features, prepare
 from .tabulate import REPLICATE_COLUMNS, tree_columns
 
 _NOT_OF_TRAITS = ("nmi", "npmi", "n")
+_BYTES_PER_TEST, _BYTES_PER_ROW = 48, 400
 
 
 def rank_features(
@@ -37,6 +39,9 @@ def rank_features(
     matrix = only_features(whole, options, features)[0]
     if options.collapse:
         matrix = collapse(matrix).matrix
+    n_classes, what = len(trait.labels), f"{matrix.shape[1]:,} features x {len(trait.labels):,} classes"
+    size = n_classes * (3 * len(codes) + matrix.shape[1] * (_BYTES_PER_ROW if each_class else _BYTES_PER_TEST))
+    resources.current().require({what: size}, "Use fewer features or classes")
     labels, cuts = _cuts(trait, codes, each_class)
     n_features, bits = matrix.shape[1], bits_of(matrix)
     with_trait = Bits.concatenate([bits, Bits.from_codes(cuts, bits.n_states)])
@@ -87,6 +92,7 @@ def rank_features(
             "neg_log10_pvalue": np.abs(logs) / np.log(10),
             **{name: matrix.var[name].array.take(source) for name in ("rsid", "members") if name in matrix.var},
             **{name: columns[name] for name in REPLICATE_COLUMNS if name in columns},
+            **({"n_members": matrix.var["n_members"].array.take(source)} if options.collapse else {}),
         }
     )
     order = np.lexsort((-table["mi"].to_numpy(), logs * (options.rank_by == "pvalue"), cut * each_class))

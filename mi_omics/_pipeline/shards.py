@@ -13,8 +13,9 @@ from .._results.archive import Archive, read_matrix
 from .._results.shards import features_of_shard, opened_shards, write_shard
 from .._scan.edges import Edges
 from .._scan.sinks import Partial
+from .._stats.lineage.newick import parse_newick
 from .._stats.strata import Relaxation, Strata
-from .._stats.testing.qvalues import qvalues
+from .._stats.testing.qvalues import N_BINS, qvalues
 from .._stats.traits import Classes
 from .._utils.arrays import Array
 from .._utils.messages import Remarks, warn
@@ -24,8 +25,7 @@ from .job import Job
 from .prepare import Prepared, prepare
 from .search import chosen, merge_shares
 
-_OWN_ARRAYS = ("source", "target", "score", "log_pvalue", "error", "histogram", "limits", "sampled", "background")
-"""Those that a shard may hold of its own share. The others are the same in all."""
+_BINS_OF_VERSION_2 = 22_400
 
 
 class Shares(NamedTuple):
@@ -61,11 +61,18 @@ def store_share(prepared: Prepared, share: Partial, number: tuple[int, int], pat
 def load_shares(paths: Sequence[PathLike]) -> Shares:
     with opened_shards(paths) as archives:
         first, run = archives[0], archives[0].header["shard"]
-        design = _options_of(first), Engine(), _strata_of(first), _replicates_of(first)
-        prepared = prepare(read_matrix(archives), *design, skips_overlaps=first.header["format_version"] >= 3)
-        arrays: list[Partial] = [{name: one.array(name) for name in _OWN_ARRAYS if one.has(name)} for one in archives]
+        matrix, options = read_matrix(archives), _options_of(first)
+        design = options, Engine(), _strata_of(first), _replicates_of(first)
+        prepared = prepare(matrix, *design, skips_overlaps=first.header["format_version"] >= 3)
+        arrays = [_share_of(one, options, prepared.nodes.shape[1]) for one in archives]
+    for name, value in prepared.parameters.items():
+        first.check(type(run["parameters"].get(name, value)) is type(value), f"its parameter {name}")
+    first.check({"n_samples", "n_features", "n_states"} <= run["parameters"].keys(), "its header")
+    if options.clr:
+        first.check(sum(len(share["background"]) for share in arrays) == prepared.nodes.shape[1], "background.npy")
     prepared.parameters, prepared.caution = run["parameters"], run.get("caution")
     prepared.said = Remarks(run.get("notes", []), run.get("warnings", []))
+    _check_pairs(arrays, prepared.job)
     if first.header["format_version"] < 3:  # those kept pairs of nodes whose other members are too near
         arrays = [_admitted(share, prepared.job) for share in arrays]
     backgrounds = np.vstack([share["background"] for share in arrays]) if prepared.job.options.clr else None
@@ -73,29 +80,81 @@ def load_shares(paths: Sequence[PathLike]) -> Shares:
     return Shares(prepared, arrays, backgrounds, merge)
 
 
+def _check_pairs(shares: Sequence[Partial], job: Job) -> None:
+    source, target = (np.concatenate([share[end] for share in shares]) for end in ("source", "target"))
+    keys, varies = np.sort(source.astype(np.int64) << 32 | target), job.scorer.rarity > 0
+    if not ((source < target) & varies[source] & varies[target]).all() or (keys[1:] == keys[:-1]).any():
+        raise ValueError("One of the shards is damaged: it holds pairs that no run would keep. Compute them again.")
+
+
 def _options_of(shard: Archive) -> Options:
     parameters = shard.header["shard"]["parameters"]
     given = {name: parameters[name] for name in (*SELECTING, *REFINING, "collapse") if name in parameters}
     if "query" in parameters:
-        given["query"] = shard.array("query")
+        given["query"] = shard.array("query", np.int64, within=(0, shard.header["shape"][1] - 1))
     if "tree" in parameters:
-        given["tree"] = shard.array("tree").tobytes().decode()
-    return Options(**given)
+        newick = shard.array("tree", np.uint8, within=(0, 255)).tobytes().decode(errors="replace")
+        given["tree"] = parse_newick(newick, f"The tree in {shard.source}")
+    try:
+        return Options(**given)
+    except (ValueError, TypeError) as error:
+        raise shard.source.truncated(f"its parameters are impossible ({error})") from None
 
 
 def _strata_of(shard: Archive) -> Strata | None:
-    if not shard.has("strata"):
+    parameters, (n_samples, n_features) = shard.header["shard"]["parameters"], shard.header["shape"]
+    if not {"condition_on", "compare"} & parameters.keys():
         return None
-    parameters, least_odds = shard.header["shard"]["parameters"], shard.array("odds") if shard.has("odds") else None
-    relaxed = Relaxation(shard.array("relaxed_odds"), shard.array("relaxed")) if shard.has("relaxed") else None
-    return Strata(shard.array("strata"), parameters, least_odds, parameters.get("n_reference_strata"), relaxed)
+    numbers = shard.array("strata", np.int64, (n_samples,), (0, n_samples - 1))
+    n_strata, n_reference = int(numbers.max()) + 1, parameters.get("n_reference_strata")
+    shard.check(np.bincount(numbers).all(), "strata.npy")
+    is_split = type(n_reference) is int and 0 < n_reference < n_strata
+    shard.check(is_split if "compare" in parameters else n_reference is None, "its header")
+
+    def odds(name: str) -> Array:
+        return shard.array(name, np.float64, (n_strata,), (1e-9, 1))
+
+    least_odds, relaxed = odds("odds") if shard.has("odds") else None, None
+    if shard.has("relaxed"):
+        shard.check(least_odds is not None and shard.header["n_planes"] == 1, "relaxed.npy")
+        relaxed = Relaxation(odds("relaxed_odds"), shard.array("relaxed", bool, (n_features,)) != 0)
+    return Strata(numbers, parameters, least_odds, n_reference, relaxed)
 
 
 def _replicates_of(shard: Archive) -> Classes | None:
-    if not shard.has("replicates"):
+    if (name := shard.header["shard"]["parameters"].get("replicates")) is None:
         return None
-    name = shard.header["shard"]["parameters"]["replicates"]
-    return Classes(name, shard.array("replicates"), shard.array("replicate_labels").tolist())
+    labels = shard.array("replicate_labels", str).tolist()
+    codes = shard.array("replicates", np.int64, (shard.header["shape"][0],), (0, len(labels) - 1))
+    shard.check(len(np.unique(codes)) == len(set(labels)) == len(labels), "replicates.npy")
+    return Classes(str(name), codes, labels)
+
+
+def _share_of(shard: Archive, options: Options, n_nodes: int) -> Partial:
+    """What a shard found, as these options and its format version have it."""
+    version, nodes, logarithms = shard.header["format_version"], (0, n_nodes - 1), (-np.inf, 1)
+    source = shard.array("source", np.int32, within=nodes)
+    pairs = (len(source),)
+    share = {"source": source, "target": shard.array("target", np.int32, pairs, nodes)}
+    share["score"] = shard.array("score", np.float32, pairs)
+    shard.check(not (np.signbit(share["score"]) & ~np.isnan(share["score"])).any(), "a value of score.npy")
+    has_fdr = options.fdr is not None and version > 1
+    if has_fdr or (options.rank_by == "pvalue" and options.top_k is not None):
+        share["log_pvalue"] = shard.array("log_pvalue", np.float64, pairs, (-1e30, 1))
+        if version > 2:
+            share["error"] = shard.array("error", np.float32, pairs, (0, np.inf))
+    if has_fdr:
+        share["limits"] = shard.array("limits", np.float64, within=logarithms)
+        is_counting, counts = len(share["limits"]) > 1, (0, n_nodes**2)
+        shard.check(len(share["limits"]) in (1, version), "limits.npy")
+        n_bins = N_BINS if version > 2 else _BINS_OF_VERSION_2
+        share["histogram"] = shard.array("histogram", np.int64, (n_bins * is_counting,), counts)
+        if version > 2:
+            share["sampled"] = shard.array("sampled", np.int64, within=counts)
+            shard.check(len(share["sampled"]) in (0, N_BINS), "sampled.npy")
+    if options.clr:
+        share["background"] = shard.array("background", np.float64, (None, 2), (0, 64))
+    return share
 
 
 def _admitted(share: Partial, job: Job) -> Partial:

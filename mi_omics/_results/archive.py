@@ -3,14 +3,12 @@
 import hashlib
 import io
 import json
-import struct
 import zipfile
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from contextvars import copy_context
-from functools import cached_property, partial
-from itertools import product
+from functools import partial
+from itertools import combinations, product
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,17 +21,25 @@ from .._io.outputs import is_stream
 from .._io.sources import Source
 from .._matrix.bits import Bits
 from .._matrix.genome import are_variants
-from .._matrix.matrix import BinaryMatrix, Meaning, bits_of, from_bits, meaning_of, reader_options, with_remarks
+from .._matrix.matrix import (
+    BinaryMatrix,
+    Meaning,
+    bits_of,
+    from_bits,
+    meaning_of,
+    reader_options,
+    require_data,
+    with_remarks,
+)
 from .._matrix.plane import Plane, are_rare, plane_bytes
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.messages import Remarks
 from .._utils.threads import spans
 from .._version import __version__
+from .header import FORMAT_VERSION, HEADER, read_header
+from .members import BYTES_AT_ONCE, BlockChecksums, Members
 
-FORMAT_VERSION = 3
-HEADER = "mi_omics.json"
-_BYTES_AT_ONCE = 1 << 22
 _HELD_SHARE = 0.4
 """Of the memory budget. A larger matrix would leave no room for a rearranged copy, so it stays on disk."""
 
@@ -74,14 +80,19 @@ def write_archive(
             out.write(json.dumps(header).encode())
         tables = pool.map(_as_parquet, (matrix.obs, matrix.var))  # while the bits are written
         summary = None if shard else pool.submit(copy_context().run, _summary, matrix)
+        checksums = {}
         for k, form in product(range(bits.n_planes), ("bits", "lists")):
             with member(f"plane{k}.{form}") as out:
+                sums = BlockChecksums()
                 for piece in _settled_pieces(bits, k, features) if (listed[k] == (form == "lists")).any() else ():
-                    out.write((_used(piece.words, bits.n_samples) if form == "bits" else piece.samples).tobytes())
+                    content = (_used(piece.words, bits.n_samples) if form == "bits" else piece.samples).tobytes()
+                    out.write(content)
+                    sums.add(content)
+                checksums[f"plane{k}.{form}.crc"] = sums.array()
         for name, table in zip(("obs", "var"), tables, strict=True):
             with member(f"{name}.parquet") as out:
                 out.write(table)
-        arrays = {"sizes": sizes.astype(np.uint32), "listed": listed, **(arrays or {})}
+        arrays = {"sizes": sizes.astype(np.uint32), "listed": listed, **checksums, **(arrays or {})}
         for name, array in (arrays | (summary.result() if summary else {})).items():
             with member(f"{name}.npy") as out:
                 np.lib.format.write_array(out, array, allow_pickle=False)
@@ -124,7 +135,7 @@ def _settled_pieces(bits: Bits, k: int, features: slice) -> Iterator[Plane]:
         if k == part.n_planes:  # these have no missing values, though others do
             yield Plane.empty(part.n_samples, np.zeros(own.stop - own.start, np.int64))
             continue
-        for span in spans(own.start, own.stop, _BYTES_AT_ONCE // plane_bytes(part.n_samples, 1)):
+        for span in spans(own.start, own.stop, BYTES_AT_ONCE // plane_bytes(part.n_samples, 1)):
             yield part.stored[k].take(np.arange(span.start, span.stop))
 
 
@@ -133,90 +144,49 @@ def _used(words: Array, n_samples: int) -> Array:
     return words.view(np.uint8)[:, : -(-n_samples // 8)]
 
 
-class Archive:
+class Archive(Members):
     """A packed file or a shard, open for reading."""
 
     def __init__(self, source: Source) -> None:
-        self.source = source
-        with self._member(HEADER) as member:
-            self.header: dict[str, Any] = json.load(member)
-        if self.header["format_version"] > FORMAT_VERSION:
-            raise ValueError(
-                f"{source} was written by mi_omics {self.header['version']}, in a newer format. Upgrade mi_omics."
-            )
+        with source.path.open("rb") as raw:
+            if not zipfile.is_zipfile(raw) and HEADER.encode() not in source.head(64):
+                raise _foreign(source)
+        super().__init__(source)
+        if not self.size(HEADER):
+            raise _foreign(source)
+        self.header = read_header(self)
+        self.sizes, self.listed = self._forms()
 
-    @contextmanager
-    def _member(self, name: str) -> Iterator[IO[bytes]]:
-        try:
-            with zipfile.ZipFile(self.source.path) as archive, archive.open(name) as member:
-                yield member
-        except (zipfile.BadZipFile, KeyError, EOFError, ValueError) as error:
-            if HEADER.encode() not in self.source.head(64):
-                raise ValueError(f"{self.source} is neither a packed file nor a shard of mi_omics.") from None
-            raise self.source.truncated(f"its member {name} cannot be read") from error
-
-    def has(self, name: str) -> bool:
-        with zipfile.ZipFile(self.source.path) as archive:
-            return f"{name}.npy" in archive.namelist()
-
-    def array(self, name: str) -> Array:
-        with self._member(f"{name}.npy") as member:
-            return np.lib.format.read_array(io.BytesIO(member.read()), allow_pickle=False)
-
-    def frame(self, name: str) -> pd.DataFrame:
-        with self._member(f"{name}.parquet") as member:
-            return pd.read_parquet(io.BytesIO(member.read()))
-
-    @cached_property
-    def forms(self) -> tuple[Array, Array]:
+    def _forms(self) -> tuple[Array, Array]:
         """Its features' sizes, and which are listed, as ``[plane, feature]``. The first release stored neither."""
-        if self.has("sizes"):
-            return self.array("sizes").astype(np.int64), self.array("listed")
-        start, stop = self.header["features"]
-        nothing = np.zeros((self.header["n_states"], stop - start), np.int64)
-        return nothing, nothing.astype(bool)
+        (start, stop), n_samples, n_planes = self.header["features"], self.header["shape"][0], self.header["n_planes"]
+        shape, width = (self.header["n_states"], stop - start), -(-n_samples // 8)
+        require_data(*self.header["shape"])
+        if not self.has("sizes"):
+            self.check(all(self.size(f"plane{k}.bits") == width * shape[1] for k in range(n_planes)), "its size")
+            return np.zeros(shape, np.int64), np.zeros(shape, bool)
+        sizes, listed = self.array("sizes", np.int64, shape, (0, n_samples)), self.array("listed", bool, shape) != 0
+        self.check(sizes.sum(axis=0).max(initial=0) <= n_samples and not sizes[n_planes:].any(), "a value of sizes.npy")
+        for k in range(n_planes):
+            expected = width * np.count_nonzero(~listed[k]), 4 * sizes[k] @ listed[k]
+            self.check((self.size(f"plane{k}.bits"), self.size(f"plane{k}.lists")) == expected, f"the size of plane{k}")
+        return sizes, listed
 
     def read_plane(self, k: int, features: Array, words: Array, samples: Array) -> None:
         """Fill the rows and the lists of some of its features, which ascend."""
-        sizes, listed = (table[k] for table in self.forms)
-        is_all, used = len(features) == len(sizes), _used(words, self.header["shape"][0])
+        sizes, listed, used = self.sizes[k], self.listed[k], _used(words, self.header["shape"][0])
         rows, width = (np.cumsum(~listed) - 1)[features[~listed[features]]], used.shape[1]
-        with self._seekable(f"plane{k}.bits", is_all) as (stream, start):
-            for span in spans(0, len(rows), _BYTES_AT_ONCE // width):
-                piece = np.empty(used[span].shape, np.uint8)
-                _gather(stream, start + width * rows[span], start + width * (rows[span] + 1), piece.ravel())
-                used[span] = piece
+        for span in spans(0, len(rows), BYTES_AT_ONCE // width):
+            piece = np.empty(used[span].shape, np.uint8)
+            self.gather(f"plane{k}.bits", width * rows[span], width * (rows[span] + 1), piece.ravel())
+            used[span] = piece
         if len(samples):
             rare, ends = features[listed[features]], 4 * np.cumsum(sizes * listed)
-            with self._seekable(f"plane{k}.lists", is_all) as (stream, start):
-                _gather(stream, start + ends[rare] - 4 * sizes[rare], start + ends[rare], samples.view(np.uint8))
-
-    @contextmanager
-    def _seekable(self, name: str, is_all: bool) -> Iterator[tuple[IO[bytes], int]]:
-        """A stream, and where the member starts in it. zipfile checks what it reads, but reads all that it skips."""
-        with self._member(name) as member:
-            with zipfile.ZipFile(self.source.path) as archive:
-                entry = archive.getinfo(name)
-            if is_all or entry.compress_type != zipfile.ZIP_STORED:
-                yield member, 0
-                return
-            with self.source.path.open("rb") as raw:
-                raw.seek(entry.header_offset + 26)
-                yield raw, entry.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4)))
+            self.gather(f"plane{k}.lists", ends[rare] - 4 * sizes[rare], ends[rare], samples.view(np.uint8))
 
 
-def _gather(stream: IO[bytes], starts: Array, stops: Array, out: Array) -> None:
-    """Read these ranges of bytes one after the other, and those that touch at once."""
-    breaks, done = np.flatnonzero(starts[1:] != stops[:-1]), 0
-    for start, stop in zip(
-        starts[np.append(0, breaks + 1)].tolist(), stops[np.append(breaks, -1)].tolist(), strict=True
-    ):
-        stream.seek(start)
-        for piece in spans(done, done + stop - start, _BYTES_AT_ONCE):
-            out[piece] = np.frombuffer(stream.read(piece.stop - piece.start), np.uint8).reshape(
-                piece.stop - piece.start
-            )
-        done += stop - start
+def _foreign(source: Source) -> ValueError:
+    return ValueError(f"{source} is neither a packed file nor a shard of mi_omics.")
 
 
 def _read_features(archives: list[Archive], sizes: Array, listed: Array, features: Array) -> Bits:
@@ -231,13 +201,30 @@ def _read_features(archives: list[Archive], sizes: Array, listed: Array, feature
                 own = features[a:b] - archive.header["features"][0]
                 lists = plane.samples[plane.starts[a] : plane.starts[b]]
                 archive.read_plane(k, own, plane.words[rows[a] : rows[b]], lists)
-        falls = np.flatnonzero(plane.samples[1:] <= plane.samples[:-1]) + 1
-        if plane.samples.max(initial=0) >= n_samples or not np.isin(falls, plane.starts).all():
+        if not _is_well_formed(plane):
             raise _damaged(archives)
         planes.append(Plane.of(n_samples, plane.slots, plane.words, plane.starts, plane.samples))
         if first.has("sizes") and not np.array_equal(planes[-1].sizes, plane.sizes):
             raise _damaged(archives)
+    if any(_overlap(a, b) for a, b in combinations(planes, 2)):
+        raise _damaged(archives)
     return Bits.from_planes(n_samples, first.header["n_states"], planes)
+
+
+def _is_well_formed(plane: Plane) -> bool:
+    """Kernels trust that lists ascend, and that neither they nor the bits go past the last sample."""
+    falls = np.flatnonzero(plane.samples[1:] <= plane.samples[:-1]) + 1
+    surplus = plane.words[:, (plane.n_samples - 1) // 64] >> np.uint64((plane.n_samples - 1) % 64)
+    return bool(
+        plane.samples.max(initial=0) < plane.n_samples and np.isin(falls, plane.starts).all() and (surplus <= 1).all()
+    )
+
+
+def _overlap(a: Plane, b: Plane) -> bool:
+    """Whether some entry has two states."""
+    both = np.flatnonzero(np.minimum(a.sizes, b.sizes))
+    pieces = (both[span] for span in spans(0, len(both), BYTES_AT_ONCE // plane_bytes(a.n_samples, 1)))
+    return any((a.rows(piece) & b.rows(piece)).any() for piece in pieces)
 
 
 def _damaged(archives: list[Archive]) -> ValueError:
@@ -249,7 +236,8 @@ def read_matrix(archives: list[Archive], *, on_demand: bool = False) -> BinaryMa
     """From one packed file, or from all the shards of a run. A large matrix is always read on demand."""
     first, budget = archives[0], resources.current()
     (n_samples, n_features), n_planes = first.header["shape"], first.header["n_planes"]
-    sizes, listed = (np.hstack(tables) for tables in zip(*(archive.forms for archive in archives), strict=True))
+    obs, var = first.frame("obs", n_samples), first.frame("var", n_features)
+    sizes, listed = np.hstack([one.sizes for one in archives]), np.hstack([one.listed for one in archives])
     size = int(np.where(listed, 4 * sizes, plane_bytes(n_samples, 1))[:n_planes].sum())
     read = partial(_read_features, archives, sizes, listed)
     can_wait = first.has("sizes") and all(
@@ -257,14 +245,14 @@ def read_matrix(archives: list[Archive], *, on_demand: bool = False) -> BinaryMa
     )
     bits: Bits
     if can_wait and (on_demand or size > _HELD_SHARE * budget.memory):
-        depth = first.array("depth") if first.has("depth") else None
-        digest = first.array("digest").tobytes().decode() if first.has("digest") else None
+        depth = first.array("depth", np.int64, (n_samples,), (0, n_features)) if first.has("depth") else None
+        digest = first.array("digest", np.uint8, (64,), (0, 127)).tobytes().decode() if first.has("digest") else None
         bits = RemoteBits(Fetching(read), n_samples, sizes, depth=depth, digest=digest)
     else:
         budget.require({f"{n_samples:,} x {n_features:,} packed values": size}, resources.USE_LESS_DATA)
         bits = read(np.arange(n_features))
     header, reader = first.header, first.header["reader"]
     meaning = Meaning.restored(header.get("meaning"), reader)
-    obs, var = first.frame("obs"), first.frame("var")
+    first.check(meaning.across is None or meaning.across in var, "its header")
     matrix = from_bits(bits, obs=obs, var=var, left_out=header["left_out"], reader=reader, meaning=meaning)
     return with_remarks(matrix, Remarks(header.get("notes", []), header.get("warnings", [])))

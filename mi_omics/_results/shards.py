@@ -80,4 +80,5 @@ def _one_whole_run(archives: list[Archive]) -> list[Archive]:
 def _identity(archive: Archive) -> dict[str, Any]:
     shard = archive.header["shard"]
     run = {"the number of shards": shard["count"], "the data": shard["data"], "the version": archive.header["version"]}
-    return run | shard["parameters"]
+    layout = {name: archive.header[name] for name in ("format_version", "shape", "n_states", "n_planes")}
+    return run | layout | shard["parameters"]

@@ -28,8 +28,9 @@ if TYPE_CHECKING:
 
 _BEFORE_MODULES = ("neg_log10_pvalue", "distance", "clr")  # columns that are newer than the modules' go after them
 
-CopyInput = Callable[[BinaryMatrix], "AnnData | Path"]
-"""Gives all that the input held of a matrix's features, or an .h5ad file of it, to which a result is then added."""
+CopyInput = Callable[[BinaryMatrix], "AnnData | Path | None"]
+"""Gives all that the input held of a matrix's features, or an .h5ad file of it, to which a result is then added.
+With None, the matrix itself is written."""
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -86,7 +87,7 @@ def _write_network_h5ad(network: Network, path: Path, copy_input: CopyInput | No
     def store(adata: AnnData, cells: Array | None) -> None:
         slots.network_slots(network, matrix, cells).store(adata, slots.NETWORK_KEY)
         if "module" in network.nodes:
-            rows = slots.nodes_of(pd.Index(make_unique(matrix.var.index.tolist())), network)
+            rows = slots.nodes_of(pd.Index(make_unique(matrix.var.index.tolist())), network.nodes, network.parameters)
             modules = network.nodes["module"].array.take(rows, allow_fill=True)
             slots.store_modules(
                 adata, slots.NETWORK_KEY, slots.MODULES_KEY, modules, network.parameters.get("modules", {})
@@ -109,7 +110,8 @@ def _write_h5ad(
 
     with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
         warnings.filterwarnings("ignore", ".*names are not unique")
-        content = matrix.to_anndata() if copy_input is None else copy_input(matrix)
+        copied = None if copy_input is None else copy_input(matrix)
+        content = matrix.to_anndata() if copied is None else copied
         if isinstance(content, Path):
             shutil.copyfile(content, path)
         with writing_hdf5(path, "r+" if isinstance(content, Path) else "w") as file:
@@ -128,6 +130,8 @@ def _write_h5ad(
                     "Cell names repeat, so the cells that were left out cannot be marked. Make them unique."
                 )
             store(cast("AnnData", added), cells)
+            if copied is None:  # so the record's layer and threshold do not apply to it
+                added.uns.update({key: added.uns[key] | {"X_holds_states": True} for key in added.varp})
             anndata.io.write_elem(file, "obs", _storable(obs))
             anndata.io.write_elem(file, "var", _storable(var))
             for slot in ("varp", "uns"):

@@ -39,6 +39,11 @@ class Side(NamedTuple):
     def at(self, places: Array) -> "Side":
         return Side(self.features[places], self.needed[places])
 
+    def scaled(self, power: float) -> "Side":
+        """With p-values raised to a power. A feature that wants no pair needs infinite evidence, and still does."""
+        needed = np.multiply(self.needed, _F(power), out=self.needed.copy(), where=np.isfinite(self.needed))
+        return Side(self.features, needed)
+
 
 def candidates(test: PairTest, rows: Side, columns: Side, backend: Backend, scratch: Scratch) -> tuple[Array, bool]:
     """The pairs that may be of interest as ``int32[3, pair]``, and whether they come with their counts.
@@ -50,8 +55,7 @@ def candidates(test: PairTest, rows: Side, columns: Side, backend: Backend, scra
     flags.fill(0)
     counts = None
     for part in screened:
-        own_rows, own_columns = (Side(side.features, side.needed * _F(part.power)) for side in (rows, columns))
-        counts = _flag(part, own_rows, own_columns, backend, scratch, flags)
+        counts = _flag(part, rows.scaled(part.power), columns.scaled(part.power), backend, scratch, flags)
     are_counted = counts is not None and len(screened) == len(screened[0].cuts) == 1
     found = scratch("candidates", (3, height * width), np.int32)
     return found[:, : _list_pairs(flags, counts if are_counted else np.empty((0, 0), np.uint32), found)], are_counted

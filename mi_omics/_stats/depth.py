@@ -10,6 +10,7 @@ import numpy as np
 
 from .._matrix.bits import Bits
 from .._matrix.plane import Plane
+from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.messages import note
 from .._utils.threads import spans
@@ -120,5 +121,5 @@ def goes_with_trait(bits: Bits, classes: Array, strata: Array) -> Array:
 
 def _runs(bits: Bits, n_groups: int) -> Iterable[Bits]:
     """The features, so few at a time that a count for each in every group takes little memory."""
-    runs = spans(0, bits.n_features, _ENTRIES_AT_ONCE // 4 // n_groups)
+    runs = spans(0, bits.n_features, min(_ENTRIES_AT_ONCE // 4, resources.current().memory // 100) // n_groups)
     return [bits] if len(runs) == 1 else map(bits.take_features, (np.r_[run] for run in runs))

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 DEPTH, ANCESTRY = "depth", "ancestry"
 LABELS, BINS = "labels", "bins"
 FEW_VALUES = 20  # a column of so few whole numbers holds labels, however few its samples
+MOST_STRATA = 1_000_000
 _SMALLEST_USEFUL = 5
 
 
@@ -127,6 +128,10 @@ def make_strata(condition_on: Labels, obs: pd.DataFrame, whole: Bits, bins: int 
         uses.append(f"{name} as {len(np.unique(labels)):,} {use}")
         if name == DEPTH and depth is not None and (n_panels := len(np.unique(depth.panels))) > 1:
             uses[-1] += f" in {n_panels} groups by what is missing"
+    if numbers.max() >= MOST_STRATA:
+        raise ValueError(
+            f"`condition_on` makes {numbers.max() + 1:,} strata, but the limit is {MOST_STRATA:,}. Use coarser columns."
+        )
     if (alone := int((np.bincount(numbers) == 1).sum())) > len(obs) / 2:
         warn(
             f"{alone:,} of {len(obs):,} samples are alone in their stratum, where they say nothing about any pair. "

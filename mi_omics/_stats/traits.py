@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._matrix.bits import Bits
+from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
 from .._utils.messages import listing, note
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .._utils.types import Labels
 
 REST = "rest"
+MOST_CLASSES = 10_000
 _NO_VALUE = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
 _DEFAULT_BINS = 4
 _COUNTS_AT_ONCE = 1 << 21
@@ -65,6 +67,10 @@ def read_trait(trait: Labels, obs: pd.DataFrame, bins: int | None) -> Classes:
         raise ValueError(
             f"The trait {name!r} has {len(classes.labels):,} values for {column.count():,} samples, so it names "
             "samples rather than classes. Choose another, or if it is a measurement, give it as floats."
+        )
+    if len(classes.labels) > MOST_CLASSES:
+        raise ValueError(
+            f"The trait {name!r} has {len(classes.labels):,} classes, but the limit is {MOST_CLASSES:,}. Merge some."
         )
     kind = "bins" if classes.are_bins else "classes"
     note("The trait %r has %d %s: %s.", name, len(classes.labels), kind, listing(classes.labels, 15))
@@ -125,7 +131,7 @@ def class_information(bits: Bits, codes: Array, strata: Array | None) -> Array:
         return terms[by_state.sum(axis=0)].sum(axis=0) - terms[by_state].sum(axis=(0, 1))
 
     information = np.empty(bits.n_features)
-    for span in spans(0, bits.n_features, _COUNTS_AT_ONCE // len(cells)):
+    for span in spans(0, bits.n_features, min(_COUNTS_AT_ONCE, resources.current().memory // 200) // len(cells)):
         some = ordered if span == slice(0, bits.n_features) else ordered.take_features(np.r_[span])
         counts = some.counts(np.cumsum([0, *sizes])).astype(np.intp)
         by_state = np.concatenate([[sizes[:, None] - counts.sum(axis=0)], counts[: bits.n_states - 1]])

@@ -5,6 +5,7 @@ respells those as its own flags.
 """
 
 import logging
+import re
 import shutil
 import sys
 import threading
@@ -19,6 +20,7 @@ from typing import NamedTuple
 log = logging.getLogger("mi_omics")
 
 _PACKAGE = str(Path(__file__).parents[1])
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 1.0
 _BAR_WIDTH = 20
 _DRAW_EVERY_SECONDS = 0.2
@@ -34,6 +36,11 @@ class Remarks(NamedTuple):
 
 _listening: ContextVar[tuple[Remarks, ...]] = ContextVar("remarks", default=())
 on_command_line = ContextVar("on_command_line", default=False)
+
+
+def printable(text: str) -> str:
+    """With the characters that a terminal would obey spelled out, other than tabs and line feeds."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def either(*, python: str, shell: str) -> str:
@@ -54,13 +61,14 @@ def remarks() -> Iterator[Remarks]:
 
 def note(message: str, *values: object) -> None:
     """Log something that was found or guessed, and that a reader of the result should know."""
-    log.info(message, *values)
+    log.info("%s", text := printable(message % values if values else message))
     for said in _listening.get():
-        said.notes.append(message % values if values else message)
+        said.notes.append(text)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
+    message = printable(message)
     for said in _listening.get():
         said.warnings.append(message)
     level, frame = 1, sys._getframe()

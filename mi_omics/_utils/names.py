@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array
-from .messages import listing, warn
+from .messages import listing, printable, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,7 +142,8 @@ def labels_of(table: pd.DataFrame, gene_symbols: str | None) -> pd.Index:
 def shortened(names: Iterable[str]) -> list[str]:
     """Long names lose their middle, as they often differ only at the end."""
     half = _LONGEST_LABEL // 2
-    return [name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in names]
+    shown = (printable(name).replace("\n", r"\n").replace("\t", r"\t") for name in names)
+    return [name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in shown]
 
 
 def short_labels(names: Iterable[str], table: pd.DataFrame, *, rsids: bool = False) -> list[str]:
@@ -155,7 +156,7 @@ def short_labels(names: Iterable[str], table: pd.DataFrame, *, rsids: bool = Fal
     if {"alt", "gene"} <= set(table.columns):
         genes = table["gene"].astype("string").fillna("")
         labels = [
-            f"{label} ({gene[:_LONGEST_LABEL]})" if gene else label for label, gene in zip(labels, genes, strict=True)
+            f"{label} ({shortened([gene])[0]})" if gene else label for label, gene in zip(labels, genes, strict=True)
         ]
     return labels
 

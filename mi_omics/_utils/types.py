@@ -38,5 +38,10 @@ Parameters = dict[str, Any]
 
 def plain_values(values: Mapping[str, Any]) -> Parameters:
     """Without None and NumPy's types, which not every format can hold."""
-    given = {name: value for name, value in values.items() if value is not None}
-    return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
+    return {name: _plain(value) for name, value in values.items() if value is not None}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return plain_values(value)
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from .. import get
 from .._network.network import Network
 from .._network.summary import are_significant, mi_name, sign_names
-from .._results.slots import result_key
+from .._results.slots import load_parameters, result_key
 from .._utils.docstrings import documented
 from .._utils.names import position_of, shortened
 from . import _style
@@ -51,7 +51,9 @@ def partners(
     if found.empty:
         raise ValueError(f"There is nothing to plot: no pair with {name!r} was kept.")
     parameters = (
-        data.parameters if isinstance(data, Network) else data.uns[result_key(data, key, needs_edges=False)]["params"]
+        data.parameters
+        if isinstance(data, Network)
+        else load_parameters(data, result_key(data, key, needs_edges=False))
     )
     if "phi" not in found:
         result = Result(data, key, gene_symbols)

@@ -10,7 +10,7 @@ import pandas as pd
 from .._matrix.blocks import is_sparse
 from .._network.network import Network, load_network
 from .._network.sketch import MOST_PAIRS, Sketch
-from .._results.slots import load_nodes, result_key, warn_if_cells_changed
+from .._results.slots import load_nodes, load_parameters, result_key, warn_if_cells_changed
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
 from .._utils.names import labels_of, make_unique, positions_of, short_labels
@@ -68,7 +68,7 @@ def _stored(adata: AnnData, key: str | None) -> Network:
         return with_data(load_network(adata, key), adata, key)
     nodes, (source, target, mi) = load_nodes(adata, key), _strongest(adata.varp[key])
     edges = pd.DataFrame({"source": nodes.index[source], "target": nodes.index[target], "mi": mi, "phi": np.nan})
-    return with_data(Network(edges, nodes, dict(adata.uns[key]["params"])), adata, key)
+    return with_data(Network(edges, nodes, load_parameters(adata, key)), adata, key)
 
 
 def _strongest(matrix: Array | Sparse) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .._adapters.expression.modalities import Modalities
 from .._options import Options, gathered
 from .._pipeline import ranking
-from .._results.slots import record, writable
+from .._results.slots import ranking_slots
 from .._stats.traits import read_trait
 from .._utils import resources
 from .._utils.docstrings import documented
@@ -65,14 +65,14 @@ def rank_features(
 
     ``adata.uns[key_added]``
         The table, which :func:`mi_omics.get.ranking` reads, and the parameters and versions.
+    ``adata.var[key_added + "_name"]``
+        Each gene's name in that table, so that it can be subset or renamed later.
     """
     presence = gathered(Modalities, locals())
-    Destination(adata, key_added, copy)
+    destination = Destination(adata, key_added, copy)
     options = gathered(Options, locals())
     with resources.limited(n_jobs, max_memory):
         masked = Masked(adata, presence, mask_obs=mask_obs, mask_var=mask_var)
         classes = read_trait(masked.labels(trait), masked.matrix.obs, trait_bins)
         table = ranking.rank_features(masked.matrix, masked.options(options), classes, each_class, masked.genes)
-    adata = writable(adata, copy)
-    adata.uns[key_added] = record(table.attrs.pop("params") | masked.masks) | {"ranking": table}
-    return adata if copy else None
+    return destination.store(ranking_slots(table, table.attrs.pop("params") | masked.masks, masked.matrix))

@@ -11,7 +11,7 @@ import pandas as pd
 from .._adapters.expression.modalities import Modalities, from_container
 from .._adapters.expression.presence import PER_GENE, in_memory
 from .._matrix.matrix import BinaryMatrix, feature_table
-from .._results.slots import load_names
+from .._results.slots import load_names, load_parameters
 from .._utils.arrays import Array
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 def read_again(adata: AnnData, key: str, cells: Array | None = None) -> tuple[BinaryMatrix, Array | None]:
     """All features, read as they were for the result and under its names, and a mask of the cells if not all."""
-    parameters = adata.uns[key]["params"]
-    if "use_raw" in parameters or hasattr(adata, "mod"):
+    parameters = load_parameters(adata, key)
+    if ("use_raw" in parameters or hasattr(adata, "mod")) and not adata.uns[key].get("X_holds_states"):
         per_gene = parameters["threshold"] == PER_GENE
         presence = Modalities(
             modality=parameters.get("modality") if hasattr(adata, "mod") else None,

@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,7 +56,7 @@ def test_a_packed_file_stands_in_for_its_input(cli, example_data, tmp_path, kind
 
 def test_shares_are_balanced(shards, example_data):
     paths = shards(4, "vcf", example_data / "cohort.vcf.gz", "--all")
-    sizes = [len(Archive(Source(path, "")).array("score")) for path in paths]
+    sizes = [len(Archive(Source(path, "")).array("score", np.float32)) for path in paths]
     assert max(sizes) < 1.2 * min(sizes)
 
 
@@ -145,3 +147,34 @@ def test_damage_is_noticed_also_when_reading_by_seeks(cli, packed, reads, tmp_pa
     result = cli("packed", tmp_path / "a.mipack", *shard, "-o", tmp_path / ("1.shard" if shard else "e.tsv"))
     assert result.exit_code == 1
     assert "damaged" in result.stderr
+
+
+@pytest.mark.parametrize("has_block_checksums", [True, False])
+def test_one_flipped_bit_that_keeps_every_count_is_noticed_by_a_shard(cli, packed, tmp_path, has_block_checksums):
+    with zipfile.ZipFile(packed) as old, zipfile.ZipFile(tmp_path / "a.mipack", "w") as new:
+        lists = old.read("plane0.lists")
+        for name in old.namelist():
+            if has_block_checksums or ".crc" not in name:
+                new.writestr(name, old.read(name))
+    shard = ["packed", tmp_path / "a.mipack", "--shard", "1/2", "-o", tmp_path / "1.shard"]
+    assert cli(*shard).exit_code == 0
+    content = bytearray((tmp_path / "a.mipack").read_bytes())
+    content[content.index(lists)] ^= 1
+    (tmp_path / "a.mipack").write_bytes(content)
+    assert "damaged" in cli(*shard).stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "member", "at", "new"),
+    [("merge", "target.npy", -4, (2 * 10**9).to_bytes(4, "little")), ("packed", "plane0.bits", 625, b"\xfe")],
+)
+def test_edited_values_never_reach_a_kernel(cli, shards, tmp_path, command, member, at, new):
+    write_archive(path := tmp_path / "a.mipack", mio.BinaryMatrix(np.random.default_rng(0).random((5001, 6)) < 0.3))
+    path = shards(1, "packed", path, "--all")[0] if command == "merge" else path
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "edited", "w") as out:
+        for name in old.namelist():
+            content = old.read(name)
+            if ".crc" not in name:
+                out.writestr(name, content[:at] + new + content[at:][len(new) :] if name == member else content)
+    result = cli(command, tmp_path / "edited")
+    assert (result.exit_code, "damaged" in result.stderr) == (1, True)

@@ -72,11 +72,11 @@ class ExpressionFile:
             matrix = changed(take(matrix, samples=cells), left_out=left_out, reader={"min_genes": self.min_genes})
         return matrix.filter(**limits) if limits else matrix
 
-    def copy_as_h5ad(self, matrix: BinaryMatrix) -> anndata.AnnData | Path:
-        """All that the input holds of the matrix's features, or a file to copy. Of a MuData, only the matrix."""
+    def copy_as_h5ad(self, matrix: BinaryMatrix) -> anndata.AnnData | Path | None:
+        """All that the input holds of the matrix's features, or a file to copy. Of a MuData, nothing."""
         with _store(path := self._located()) as root, _quiet():
             if root is not None and "mod" in root:
-                return matrix.to_anndata()
+                return None
             genes = anndata.io.read_elem(root["var"]) if isinstance(root, h5py.File) else None
             if isinstance(genes, pd.DataFrame) and len(genes) == matrix.shape[1]:
                 return path

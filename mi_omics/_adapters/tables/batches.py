@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from ..._io.decoding import lines
 from ..._io.delimited import Row, Sheet, fold
+from ..._io.limits import longest_record, next_lines, require_for_parsing
 from ..._io.sources import Source
 from ..._utils import resources
 from ..._utils.threads import T, for_each
@@ -20,6 +21,7 @@ from ..._utils.threads import T, for_each
 PARQUET_MAGIC = b"PAR1"
 _CELLS_AT_ONCE = 2_000_000
 _FIRST_ROWS = 200
+_BYTES_PER_COLUMN = 1000
 
 
 class Batch(NamedTuple):
@@ -53,6 +55,7 @@ def open_table(source: Source, *, delimiter: str | None, charset: str | None, sh
     if source.head(4) == PARQUET_MAGIC:
         return _parquet(source)
     text = Sheet(source, delimiter=delimiter, charset=charset, sheet=sheet)
+    require_for_parsing(f"the {len(text.header):,} columns of {source}", _BYTES_PER_COLUMN * len(text.header))
     if list(map(fold, text.header[:2])) == ["label", "group"]:
         return _mothur(text)
     return Table(source, text.header, [row.cells for row in text.checked(text.first_rows)], _batches(text))
@@ -115,11 +118,12 @@ def _batches(sheet: Sheet) -> Iterator[Callable[[], Batch]]:
         return
     first = sheet.first_rows[0].line
     text = islice(lines(sheet.source, sheet.cells.charset), first - 1, None)
-    while piece := list(islice(text, _height(len(sheet.header)))):
+    while piece := next_lines(text, _height(len(sheet.header))):
         quotes = "".join(piece).count('"') if sheet.cells.quoted else 0
-        while quotes % 2 and (line := next(text, None)):  # a quoted value goes on in the next line
+        room = longest_record() + 2
+        while quotes % 2 and room >= 0 and (line := next(text, None)):  # a quoted value goes on in the next line
             piece.append(line)
-            quotes += line.count('"')
+            quotes, room = quotes + line.count('"'), room - len(line)
         yield partial(_parse, sheet, piece, first, is_closed=quotes % 2 == 0)
         first += len(piece)
 

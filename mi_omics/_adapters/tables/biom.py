@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._io.decoding import lines, settle_charset
+from ..._io.limits import joined, read_whole, require_for_parsing
 from ..._io.sources import Source
 from ..._utils.names import composed
 from ..sheets import typed_columns
@@ -22,7 +23,7 @@ def biom_grid(source: Source, charset: str | None) -> Grid | None:
     start = source.head(256)
     try:
         if start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
-            return _from_json("".join(lines(source, settle_charset(source, charset))))
+            return _from_json(joined(lines(source, settle_charset(source, charset)), source))
         with source.open() as stream:
             if start.startswith(b"\x89HDF"):
                 return _from_hdf5(stream)
@@ -30,8 +31,8 @@ def biom_grid(source: Source, charset: str | None) -> Grid | None:
                 with suppress(zipfile.BadZipFile), zipfile.ZipFile(stream) as artifact:
                     for name in artifact.namelist():
                         if name.partition("/")[2] == "data/feature-table.biom":
-                            return _from_hdf5(io.BytesIO(artifact.read(name)))
-    except (KeyError, ValueError, TypeError, OSError) as error:
+                            return _from_hdf5(io.BytesIO(read_whole(artifact.open(name), source)))
+    except (KeyError, ValueError, TypeError, OSError, RecursionError) as error:
         raise ValueError(f"{source} is truncated, or not a BIOM table: {error}. Export it again.") from None
     return None
 
@@ -61,6 +62,9 @@ def _from_hdf5(stream: IO[bytes]) -> Grid:
     import scipy.sparse as sp
 
     with h5py.File(stream, "r") as file:
+        sizes: list[int] = []
+        file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        require_for_parsing("the arrays that the BIOM table claims", sum(sizes))
         rows, columns = (
             _labels(side["ids"][...], {key: notes[...] for key, notes in side.get("metadata", {}).items()})
             for side in (file["observation"], file["sample"])

@@ -6,13 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 
-from ..._io.decoding import head_text, joined, lines, settle_charset
+from ..._io.decoding import head_text, lines, settle_charset
 from ..._io.delimited import Sheet, column_named, fold, matching
+from ..._io.limits import joined, next_lines
 from ..._io.outputs import PathLike
 from ..._io.sources import Source, extension, opened
 from ..._io.workbooks import is_workbook
@@ -98,7 +99,7 @@ class Corpus:
     def _plain(self, source: Source) -> Iterator[_Document]:
         """A file of lines is streamed. One that is to be cut otherwise is held whole."""
         text = lines(source, settle_charset(source, self.charset))
-        head = list(islice(text, 1000))
+        head = next_lines(text, 1000)
         is_book = self.drop_boilerplate and any("PROJECT GUTENBERG" in line.upper() for line in head[:100])
         by_line = self.unit in (None, "auto", "line")
         if self.unit is None and prose.is_wrapped(head):

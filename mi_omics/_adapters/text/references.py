@@ -3,11 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import IO, NamedTuple
 from xml.etree import ElementTree
 
 from ..._io.decoding import head_text, lines, settle_charset
 from ..._io.delimited import Sheet
+from ..._io.limits import longest_record, too_long
 from ..._io.sources import Source
 
 Record = dict[str, list[str]]
@@ -127,20 +128,33 @@ def _from_xml(source: Source) -> Iterator[Record]:
     """Under the tags of PubMed's own format. No DTD is fetched, and expat limits what entities may expand to."""
     try:
         with source.open() as stream:
-            for _, article in ElementTree.iterparse(stream):
-                if article.tag in ("PubmedArticle", "PubmedBookArticle"):
-                    record = {
-                        tag: ["".join(part.itertext()) for part in article.iterfind(path)]
-                        for tag, path in _XML_PATHS.items()
-                    }
-                    record["FAU"] = [
-                        f"{author.findtext('LastName', '')}, {author.findtext('ForeName', '')}".strip(", ")
-                        for author in article.iterfind("*//Author")
-                    ]
-                    yield {tag: values for tag, values in record.items() if values}
-                    article.clear()
+            for article in _articles(stream, source):
+                record = {
+                    tag: ["".join(part.itertext()) for part in article.iterfind(path)]
+                    for tag, path in _XML_PATHS.items()
+                }
+                record["FAU"] = [
+                    f"{author.findtext('LastName', '')}, {author.findtext('ForeName', '')}".strip(", ")
+                    for author in article.iterfind("*//Author")
+                ]
+                yield {tag: values for tag, values in record.items() if values}
     except ElementTree.ParseError as error:
         raise source.truncated(f"its XML is malformed ({error})") from None
+
+
+def _articles(stream: IO[bytes], source: Source) -> Iterator[ElementTree.Element]:
+    parser: ElementTree.XMLPullParser = ElementTree.XMLPullParser()
+    room = longest = longest_record()
+    while chunk := stream.read(1 << 16):
+        parser.feed(chunk)
+        if (room := room - len(chunk)) < 0:
+            raise too_long(source, "a record")
+        for *_, element in parser.read_events():
+            if isinstance(element, ElementTree.Element) and element.tag in ("PubmedArticle", "PubmedBookArticle"):
+                yield element
+                element.clear()
+                room = longest
+    parser.close()
 
 
 def text_of(record: Record, tags: Tags, tag: str) -> str | list[str]:

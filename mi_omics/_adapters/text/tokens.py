@@ -22,6 +22,7 @@ import scipy.sparse as sp
 from stop_words import AVAILABLE_LANGUAGES, get_stop_words
 
 from ..._io.decoding import lines, settle_charset
+from ..._io.limits import require_for_parsing
 from ..._io.outputs import PathLike
 from ..._io.sources import opened
 from ..._utils import resources
@@ -39,7 +40,9 @@ _ASCII_WORD = re.compile(r"\w\w+", re.ASCII)
 
 Document = str | Iterable[str] | Mapping[str, float] | Iterable[tuple[str, float]]
 """A text, its tokens, or their counts."""
+LONGEST_NGRAM = 100
 _CHARACTERS_AT_ONCE = 1 << 21
+_BYTES_PER_CHARACTER = 4  # of the terms, while they are strings
 _LEAST_STOP_WORDS = 0.15  # of the tokens; running text has 30% to 60%
 _LISTS = pa.large_list(pa.large_string())
 # Spaces in place of the ASCII characters that no default token holds.
@@ -66,6 +69,8 @@ class Tokenising:
             )
         check_whole("ngram_range", self.ngram_range[0], least=1)
         check_whole("ngram_range", self.ngram_range[1], least=self.ngram_range[0])
+        if self.ngram_range[1] > LONGEST_NGRAM:
+            raise ValueError(f"`ngram_range` may reach at most {LONGEST_NGRAM}, not {self.ngram_range[1]:,}. Lower it.")
         splitters = [name for name in ("tokenizer", "token_pattern", "separator") if getattr(self, name) is not None]
         if len(splitters) > 1:
             raise ValueError(f"`{splitters[0]}` and `{splitters[1]}` both split the text. Give one of them.")
@@ -150,7 +155,7 @@ class Tokenising:
         terms = []
         for token in tokens:
             letters = regex.findall(r"\X", token)
-            for size in range(least, most + 1):
+            for size in range(least, min(most, len(letters)) + 1):
                 terms += ["".join(letters[k : k + size]) for k in range(len(letters) - size + 1)]
         return [term for term in terms if term not in stop_words]
 
@@ -220,10 +225,11 @@ def stop_words_of(language: str) -> Iterable[str]:
 def count_terms(documents: Iterable[Document], tokenising: Tokenising) -> tuple[Sparse, list[str]]:
     """Which document has which term, and the terms in order. Documents and a user's tokenizer stay on this thread."""
     analyse, threads = tokenising.analyzer(), resources.current().threads
+    (least, most), held = tokenising.ngram_range, 0
     parts: list[tuple[Sparse, pa.Array]] = []
     pending: deque[Future[tuple[Sparse, pa.Array]]] = deque()
     with ThreadPoolExecutor(threads) as pool, progress("Reading", unit="documents") as advance:
-        for batch in _batches(documents):
+        for batch in _batches(documents, sum(range(least, most + 1)) if most > 1 else 0):
             texts = [document for document in batch if isinstance(document, str)]
             if tokenising.is_by_word and len(texts) == len(batch):
                 encoded = [tokenising.normalise(text).encode(errors="replace") for text in texts]
@@ -234,6 +240,10 @@ def count_terms(documents: Iterable[Document], tokenising: Tokenising) -> tuple[
                 pending.append(pool.submit(_numbered, pa.array(map(analyse, batch), _LISTS)))
             while len(pending) >= threads + (threads > 1):
                 parts.append(pending.popleft().result())
+                held += 5 * parts[-1][0].nnz + parts[-1][1].nbytes
+                require_for_parsing(
+                    "the terms that were found so far", 3 * held, "Use fewer documents or shorter terms"
+                )
             advance(len(batch))
         parts += [part.result() for part in pending]
     if not parts:
@@ -248,7 +258,8 @@ def count_terms(documents: Iterable[Document], tokenising: Tokenising) -> tuple[
     return sp.vstack(rows, format="csr"), terms.dictionary.take(order).to_pylist()
 
 
-def _batches(documents: Iterable[Any]) -> Iterator[list[Document]]:
+def _batches(documents: Iterable[Any], growth: int) -> Iterator[list[Document]]:
+    """With n-grams, each token is in up to ``growth`` terms."""
     batch: list[Document] = []
     size = 0
     for number, document in enumerate(documents):
@@ -259,8 +270,11 @@ def _batches(documents: Iterable[Any]) -> Iterator[list[Document]]:
                 )
             document = document if isinstance(document, Sequence) or hasattr(document, "items") else list(document)
         batch.append(document)
-        size += len(document) * (1 if isinstance(document, str) else 8) + 8
+        size += len(document) * (1 if isinstance(document, str) else 8) * max(growth, 1) + 8
         if size > _CHARACTERS_AT_ONCE:
+            if growth:
+                what = f"the n-grams of document {number:,}"
+                require_for_parsing(what, _BYTES_PER_CHARACTER * size, "Lower `ngram_range`, cut it up")
             yield batch
             batch, size = [], 0
     if batch:

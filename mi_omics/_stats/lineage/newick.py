@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from ..._io.decoding import lines
+from ..._io.limits import joined
 from ..._io.outputs import PathLike
 from ..._io.sources import opened
 from .tree import Tree
@@ -21,7 +22,7 @@ _NEXUS_COMMENT = re.compile(r"('[^']*')|\[[^\]]*\]")
 def read_newick(path: PathLike) -> Tree:
     """The one tree in a file."""
     with opened(path) as source:
-        return parse_newick("".join(lines(source)), str(source))
+        return parse_newick(joined(lines(source), source), str(source))
 
 
 def parse_newick(text: str, origin: str = "The tree") -> Tree:

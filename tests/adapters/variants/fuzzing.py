@@ -48,15 +48,12 @@ def originals(rng, folder):
 
 
 def fuzz(first_seed, n_inputs, folder):
-    import numba
-
     import mi_omics as mio
     from mi_omics._adapters.variants.formats import blocks, htslib
 
     def refuse(*_):
         raise htslib.Refused
 
-    assert numba.config.BOUNDSCHECK
     files, outcomes, respelled = list(originals(random.Random(first_seed), folder)), Counter(), htslib.respelled
     for seed in range(first_seed, first_seed + n_inputs):
         rng = random.Random(seed)
@@ -85,10 +82,17 @@ def fuzz(first_seed, n_inputs, folder):
     return outcomes
 
 
-if __name__ == "__main__":
+def run_checked(fuzz, first_seed, n_inputs):
     # Numba's cache does not tell checked code from unchecked.
     os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(Path(__file__).parent / "__pycache__" / "checked")}
+    import numba
+
+    assert numba.config.BOUNDSCHECK
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", UserWarning)
     with tempfile.TemporaryDirectory() as temporary:
-        print("{read} read, {refused} refused".format_map(fuzz(*map(int, sys.argv[1:]), Path(temporary))))
+        print("{read} read, {refused} refused".format_map(fuzz(first_seed, n_inputs, Path(temporary))))
+
+
+if __name__ == "__main__":
+    run_checked(fuzz, *map(int, sys.argv[1:]))

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
+from ...._io.limits import longest_record, too_long
 from ...._io.sources import Source
 from ...._kernels.jit import kernel, step
 from ...._utils.arrays import Array, read_only
@@ -21,7 +22,7 @@ from .indexes import look_up
 from .tidying import checked_header
 
 T = TypeVar("T")
-_LONGEST_HEADER = 1 << 30
+
 CONTIG, POS, LENGTH, PASSES, N_FIELDS, FIELDS_START, FIELDS_STOP = range(7)
 """The columns of ``table``, which has a row for each record."""
 START, KIND, COUNT = range(3)
@@ -43,7 +44,9 @@ class BcfFile:
             version, size = stream.read(5)[3:], int.from_bytes(stream.read(4), "little")
             if version != b"\x02\x02":
                 raise ValueError(f"{source} is not BCF 2.2. Convert it to VCF with the program that wrote it.")
-            text = stream.read(min(size, _LONGEST_HEADER))
+            if size > longest_record():
+                raise too_long(source, "the header")
+            text = stream.read(size)
         *lines, columns = text.rstrip(b"\0\r\n").decode(errors="replace").split("\n")
         if len(text) < size or not columns.startswith("#CHROM"):
             raise source.truncated("its header has no #CHROM line")

@@ -7,6 +7,7 @@ from functools import partial
 import deflate
 import numpy as np
 
+from ...._io.limits import longest_record, too_long
 from ...._io.sources import Source
 from ...._utils.arrays import Array
 from ...._utils.messages import progress
@@ -49,6 +50,8 @@ def whole_records(
         rest = data[end:]
         if end:
             yield data[:end]
+        if len(rest) > longest_record():
+            raise too_long(source, "a record")
     if len(rest):
         yield rest
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...._io.decoding import settle_charset
+from ...._io.limits import read_whole
 from ...._io.sources import Source, existing, opened
 from ...._utils.arrays import Array
 from ...._utils.messages import progress
@@ -179,12 +180,12 @@ class _Columns:
         self.path = path
         if path.suffix == ".zst":
             try:
-                text = pa.input_stream(path, compression="zstd").read().decode()
+                text = read_whole(pa.input_stream(path, compression="zstd"), path).decode()
             except (OSError, UnicodeDecodeError) as error:
                 raise Source(path, str(path)).truncated(str(error)) from None
         else:
             with opened(path) as source, source.open() as stream:
-                text = stream.read().decode(settle_charset(source, charset))
+                text = read_whole(stream, source).decode(settle_charset(source, charset))
         text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
         lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten())
         self._lines = np.flatnonzero(pc.binary_length(lines).to_numpy())

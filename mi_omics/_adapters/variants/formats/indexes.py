@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ...._io.limits import read_whole
 from ...._io.sources import Source
 from ...._matrix.genome import Naming
 from ...._utils.messages import note
@@ -26,7 +27,8 @@ def look_up(source: Source, regions: Sequence[Region], contigs: dict[int, str]) 
         index, file = Path(f"{source.path.resolve()}{suffix}"), source.path.stat()
         if index.exists() and index.stat().st_mtime >= file.st_mtime - 60:  # an older one may describe another file
             try:
-                return _search(gzip.decompress(index.read_bytes()), regions, contigs, file.st_size)
+                with gzip.open(index) as stream:
+                    return _search(read_whole(stream, index), regions, contigs, file.st_size)
             except (OSError, EOFError, zlib.error, struct.error, ValueError, KeyError):
                 note("%s is damaged or belongs to another file, so all of %s was read.", index, source)
     return Lookup(None, [])

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._io.decoding import head_text, joined, lines, marked_charset, settle_charset
+from ...._io.decoding import head_text, lines, marked_charset, settle_charset
+from ...._io.limits import joined
 from ...._io.sources import Source
 from ...._utils import resources
 from ...._utils.arrays import Array

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...._io.decoding import settle_charset
+from ...._io.limits import longest_record, too_long
 from ...._io.sources import Source
 from ...._kernels.jit import kernel, step
 from ...._kernels.vector import equal_bytes, load, lowest_bit
@@ -88,9 +89,11 @@ class TextFile:
 def _usual_header(source: Source) -> tuple[int, list[str]]:
     """Its size in bytes and its lines, unless it needs tidying."""
     with source.open() as stream:
-        raw = [stream.readline(1 << 10)]
+        raw, room = [stream.readline(1 << 10)], longest_record()
         while raw[0].startswith(b"##fileformat=VCF") and raw[-1].startswith(b"##"):
-            raw.append(stream.readline())
+            raw.append(stream.readline(room))
+            if (room := room - len(raw[-1])) == 0:
+                raise too_long(source, "the header")
     header = [line.rstrip(b"\r\n").decode(errors="replace") for line in raw]
     names = header[-1].split("\t")
     is_odd = any(not name or name != name.strip(' "') or "\ufffd" in name or "\r" in name for name in names)
