@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._adapters.variants.allel import from_allel
     from ._adapters.variants.plink import read_plink
     from ._adapters.variants.vcf import read_vcf
-    from ._api import compare, mutual_info, network, rank_features
+    from ._api import compare, mutual_info, network, rank_features, write_report
     from ._matrix.matrix import BinaryMatrix
     from ._network.network import Network
     from ._selector import MutualInfoSelector
@@ -42,6 +42,7 @@ __all__ = [
     "read_text",
     "read_vcf",
     "tl",
+    "write_report",
 ]
 
 # Names load on first use: the command line must start without pandas, Numba or anndata.
@@ -61,6 +62,7 @@ _HOMES = {
     "read_table": "._adapters.tables.table",
     "read_text": "._adapters.text.documents",
     "read_vcf": "._adapters.variants.vcf",
+    "write_report": "._api",
 }
 
 

@@ -246,5 +246,39 @@ def rank_features(
         return ranking.rank_features(matrix, options, read_trait(trait, matrix.obs, trait_bins), each_class)
 
 
+@documented
+def write_report(result: Network | pd.DataFrame, path: PathLike, *, name: str | None = None) -> None:
+    """Write a network or a ranking as one HTML file, to explore in a browser, also offline.
+
+    Parameters
+    ----------
+    result
+        A Network, or the table of :func:`rank_features`. For an AnnData, take :func:`mi_omics.get.network` or
+        :func:`mi_omics.get.ranking`.
+    path
+        The file, which ends in ``.html``.
+    name
+        What the title calls the data. By default, the file from which a network's matrix was read.
+
+    Examples
+    --------
+    {example network}
+    >>> mio.write_report(mio.get.network(adata), "report.html", name="Blood cells")
+    """
+    from ._io.outputs import REPORT_FORMATS, Outputs, output_format
+    from ._network.network import Network, write_report_of
+    from ._network.report.page import Origin
+    from ._network.report.ranking import write_ranking_report
+
+    output_format(path, REPORT_FORMATS)
+    with Outputs() as outputs:
+        if isinstance(result, Network):
+            write_report_of(result, outputs.stage(path), Origin(name))
+        elif "direction" in getattr(result, "columns", ()):
+            write_ranking_report(result, outputs.stage(path), Origin(name))
+        else:
+            raise TypeError("This takes a Network or a ranking, as from mi_omics.get.network or mi_omics.get.ranking.")
+
+
 def _packed(X: Values | BinaryMatrix, categorical: bool) -> BinaryMatrix:
     return X if isinstance(X, BinaryMatrix) else from_values(X, pack_where_it_lies, categorical=categorical)

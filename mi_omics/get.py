@@ -45,6 +45,13 @@ def edges(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str
     key
         Which network, if there are several.
     {symbols}
+
+    Examples
+    --------
+    {example network}
+    >>> exclusive = mio.get.edges(adata).query("phi < 0")
+    >>> exclusive[["source", "target"]].head(1).values.tolist()
+    [['PTPRCAP', 'LYZ']]
     """
     return _labelled(_network(adata, key), gene_symbols).edges.copy()
 
@@ -60,13 +67,19 @@ def graph(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str
     key
         Which network, if there are several.
     {symbols}
+
+    Examples
+    --------
+    {example network}
+    >>> mio.get.graph(adata).has_edge("CD3D", "CD3E")
+    True
     """
     return _labelled(_network(adata, key), gene_symbols).to_networkx()
 
 
 @documented
 def modules(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str | None = None) -> pd.DataFrame:
-    """A row for each module, the largest first.
+    """A row for each module: the largest first, and the loose ones last.
 
     Parameters
     ----------
@@ -80,6 +93,16 @@ def modules(adata: AnnData | Network, *, key: str | None = None, gene_symbols: s
     -------
     Its ``size`` in features, the ``n_edges`` within it and their ``mean_mi``, and its ``hubs``: the eight
     features with the most MI in those edges, which are the positive ones that the modules were found from.
+    ``cohesion`` is the share of those edges beyond the fewest that would connect the module. Below 0.1 it
+    ``is_loose``: little more than a chain of single edges, which chance can give too.
+
+    Examples
+    --------
+    {example network}
+    >>> mio.tl.modules(adata)
+    >>> cohesive = mio.get.modules(adata).query("not is_loose")
+    >>> cohesive.columns.tolist()
+    ['size', 'n_edges', 'mean_mi', 'hubs', 'cohesion', 'is_loose']
     """
     return summaries.module_table(_labelled(_network(adata, key), gene_symbols))
 
@@ -95,6 +118,11 @@ def network(adata: AnnData, *, key: str | None = None, gene_symbols: str | None 
     key
         Which network, if there are several.
     {symbols}
+
+    Examples
+    --------
+    {example network}
+    >>> mio.get.network(adata).write("edges.graphml")
     """
     from .tl._stored import with_data
 
@@ -107,17 +135,28 @@ def network(adata: AnnData, *, key: str | None = None, gene_symbols: str | None 
 
 
 @documented
-def summary(adata: AnnData | Network, *, key: str | None = None, gene_symbols: str | None = None) -> str:
-    """How many edges are significant, the strongest of them, and perhaps a next step.
+def summary(adata: AnnData | Network | pd.DataFrame, *, key: str | None = None, gene_symbols: str | None = None) -> str:
+    """How many pairs or ranked features are significant, the strongest of them, and perhaps a next step.
 
     Parameters
     ----------
     adata
-        An AnnData on which :func:`mi_omics.tl.network` has run, or a Network.
+        An AnnData on which :func:`mi_omics.tl.network` has run, a Network, or the table of a ranking.
     key
-        Which network, if there are several.
+        Which result, if there are several. ``"mi_ranking"`` is that of :func:`mi_omics.tl.rank_features`.
     {symbols}
+
+    Examples
+    --------
+    {example network}
+    >>> print(mio.get.summary(adata))  # doctest: +ELLIPSIS
+    For such data, ...
+    Significant at a false discovery rate of 5%: ...
     """
+    if isinstance(adata, pd.DataFrame):
+        return "\n".join(summaries.ranking_summary(adata))
+    if not isinstance(adata, Network) and "ranking" in getattr(adata, "uns", {}).get(key, {}):
+        return summary(ranking(adata, key=str(key), gene_symbols=gene_symbols))
     return "\n".join(summaries.summary(_labelled(_network(adata, key), gene_symbols)))
 
 
@@ -143,6 +182,12 @@ def partners(
     -------
     One row per partner, indexed by its name, with ``mi``. A network adds its other columns,
     with ``name`` as the source, and the partner's ``rsid`` and ``gene`` if it has them.
+
+    Examples
+    --------
+    {example network}
+    >>> mio.get.partners(adata, "MS4A1", 2).index.tolist()
+    ['CD79A', 'BLK']
     """
     check_whole("n", n, least=1)
     if not isinstance(adata, Network):
@@ -178,6 +223,14 @@ def ranking(adata: AnnData, *, key: str = "mi_ranking", gene_symbols: str | None
     key
         Which ranking, if there are several.
     {symbols}
+
+    Examples
+    --------
+    {example cells}
+    >>> mio.tl.rank_features(adata, "bulk_labels", each_class=True, condition_on="depth")
+    >>> markers = mio.get.ranking(adata).query("direction == 'positive' and qvalue <= 0.05")
+    >>> markers.groupby("class")["feature"].first()["CD56+ NK"]
+    'GZMB'
     """
     if "ranking" not in adata.uns.get(key, {}):
         raise KeyError(f"This AnnData has no ranking under {key!r}. Run mi_omics.tl.rank_features(adata, trait) first.")

@@ -44,6 +44,13 @@ def binarize(
     Returns
     -------
     ``None``, or the copy. Sets ``adata.layers[key_added]``, a float32 CSR matrix of 0, 1 and NaN (missing).
+
+    Examples
+    --------
+    {example cells}
+    >>> mio.pp.binarize(adata, threshold="mean")
+    >>> sorted(set(adata.layers["binary"].toarray().ravel().tolist()))
+    [0.0, 1.0]
     """
     present = sparse_values(from_anndata(adata, gathered(Presence, locals())))
     adata = writable(adata, copy)

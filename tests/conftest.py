@@ -1,5 +1,4 @@
 import os
-import sys
 from pathlib import Path
 
 import anndata
@@ -10,17 +9,16 @@ import scipy.sparse as sp
 
 import mi_omics as mio
 
-os.environ.setdefault("MPLBACKEND", "Agg")
-
 ROOT = Path(__file__).parents[1]
 collect_ignore = ["benchmarks"]
 
 
-@pytest.fixture(autouse=True)
-def _closed_figures():
-    yield
-    if "matplotlib.pyplot" in sys.modules:
-        sys.modules["matplotlib.pyplot"].close("all")
+@pytest.fixture(scope="session", autouse=True)
+def _compiling_is_announced():
+    """Or the notice would stand in the output of whichever test compiles first."""
+    from mi_omics._kernels.jit import announce_compiling
+
+    announce_compiling()
 
 
 @pytest.fixture(scope="session")

@@ -8,5 +8,8 @@ COPY pyproject.toml README.md LICENSE /src/
 COPY mi_omics /src/mi_omics
 RUN pip install --no-cache-dir /src && rm -rf /src
 
+# Or every task would compile its kernels again. These serve any CPU with AVX2, wherever the image is built.
+RUN mi-omics warm-up
+
 # Tasks run as any user, often without a home folder.
 ENV MPLCONFIGDIR=/tmp/matplotlib

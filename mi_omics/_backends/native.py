@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import registers
-from .._kernels.intrinsics import cpu_has
 from .._kernels.jit import kernel
+from .._kernels.targets import cpu_has
 from .._kernels.transposing import copy_transposed
 from .._kernels.vector import CAN_COMPRESS, LANES
 from .._utils.arrays import Array, Scratch

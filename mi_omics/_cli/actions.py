@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .._io.outputs import EDGE_OUTPUTS, MATRIX_FORMATS, TABLE_FORMATS, Outputs, guarding_inputs
+from .._io.outputs import EDGE_OUTPUTS, MATRIX_FORMATS, REPORT_FORMATS, TABLE_FORMATS, Outputs, guarding_inputs
 from .._options import Engine, Options
 from .._utils import resources
-from .._utils.messages import log
+from .._utils.messages import log, remarks
 from .destinations import Destinations
 from .reading import column_named, input_copier, read_input, report_input, usable_samples
 from .request import Input, Task
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 @guarding_inputs()
 def analyse(source: Input, task: Task, options: Options, engine: Engine, destinations: Destinations) -> None:
-    formats = None if task.shard else TABLE_FORMATS if task.trait else MATRIX_FORMATS if task.matrix else EDGE_OUTPUTS
+    of_rankings = (*TABLE_FORMATS, *REPORT_FORMATS)
+    formats = None if task.shard else of_rankings if task.trait else MATRIX_FORMATS if task.matrix else EDGE_OUTPUTS
     files = [*source.files(), *([options.tree] if isinstance(options.tree, str) else [])]
     destinations.check(files, formats)
     with _connected(task.scheduler) as client, resources.limited(client=client):
@@ -37,11 +38,14 @@ def analyse(source: Input, task: Task, options: Options, engine: Engine, destina
 
         engine = replace(engine, client=client)
         if task.trait:
+            from .._matrix.matrix import with_remarks
             from .._pipeline.ranking import rank_features
             from .._stats.traits import read_trait
 
             trait = read_trait(column_named(task.trait, matrix, "--trait"), matrix.obs, task.trait_bins)
-            destinations.deliver_ranking(rank_features(matrix, options, trait, task.each_class))
+            with remarks() as said:
+                ranking = rank_features(matrix, options, trait, task.each_class)
+            destinations.deliver_ranking(ranking, with_remarks(matrix, said))
         elif task.matrix:
             destinations.deliver_matrix(*_pipeline.mutual_info(matrix, options, engine), input_copier(source))
         elif task.shard:

@@ -27,7 +27,9 @@ from .reporting import as_flags
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .._matrix.matrix import BinaryMatrix
     from .._network.network import Network
+    from .._network.report.page import Origin
     from .._pipeline.job import Job
     from .._results.writers import CopyInput
     from .._utils.arrays import Array
@@ -76,46 +78,51 @@ class Destinations:
 
     def deliver(self, network: Network, copy_input: CopyInput | None = None) -> None:
         from .._network.network import write_report_of
-        from .._network.summary import LEVEL, summary
+        from .._network.summary import LEVEL, count_of_modules, summary
         from .._results.writers import write_network, write_nodes
 
         for line in summary(network):
             log.info("%s", line)
         if self.modules:
             level = LEVEL if self.module_fdr is None else self.module_fdr
-            modules = network.find_modules(resolution=1.0 if self.resolution is None else self.resolution, fdr=level)
-            log.info(
-                "Found %s modules, from the positive edges with q <= %g.", f"{len(modules.cat.categories):,}", level
-            )
+            network.find_modules(resolution=1.0 if self.resolution is None else self.resolution, fdr=level)
+            log.info("Found %s, from the positive edges with q <= %g.", count_of_modules(network), level)
         with Outputs() as outputs:
             if self.plot:
                 self._draw(self.plot_kind or _suitable_plot(network), network, self.plot, outputs)
             if self.nodes:
                 write_nodes(network, self.nodes, outputs)
             self._save_preparation(network, outputs)
-            is_report = output_format(self.output, EDGE_OUTPUTS) in REPORT_FORMATS
-            for path in filter(None, [self.report, self.output if is_report else None]):
-                command = click.get_current_context().meta["command"]
-                write_report_of(network, outputs.stage(path), command=command, spell=as_flags)
-            if not is_report:
+            for path in self._reports:
+                write_report_of(network, outputs.stage(path), _origin(), as_flags)
+            if self.output not in self._reports:
                 write_network(network, self.output, outputs, copy_input)
-        extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}
-        extras["a report"] = self.report
-        others = "".join(f", {what} to {path}" for what, path in extras.items() if path)
-        log.info(
-            "Wrote %s to %s%s.", "a report" if is_report else f"{len(network.edges):,} edges", self.output_name, others
-        )
+        self._announce(f"{len(network.edges):,} edges")
 
-    def deliver_ranking(self, table: pd.DataFrame) -> None:
+    def deliver_ranking(self, table: pd.DataFrame, matrix: BinaryMatrix) -> None:
         from .._io.frames import write_table
+        from .._network.report.ranking import write_ranking_report
         from .._results.slots import record
 
         with Outputs() as outputs:
             if self.plot:
                 self._draw("rank_features", table, self.plot, outputs)
-            write_table(table, self.output, record(table.attrs["params"]), outputs)
-        plot = f", a plot to {self.plot}" if self.plot else ""
-        log.info("Wrote %s rows to %s%s.", f"{len(table):,}", self.output_name, plot)
+            for path in self._reports:
+                write_ranking_report(table, outputs.stage(path), _origin(), matrix, as_flags)
+            if self.output not in self._reports:
+                write_table(table, self.output, record(table.attrs["params"]), outputs)
+        self._announce(f"{len(table):,} rows")
+
+    @property
+    def _reports(self) -> list[str]:
+        is_report = output_format(self.output, EDGE_OUTPUTS) in REPORT_FORMATS
+        return [path for path in (self.report, self.output if is_report else None) if path]
+
+    def _announce(self, table: str) -> None:
+        extras = {"nodes": self.nodes, "a plot": self.plot, "the tree": self.save_tree, "the strata": self.save_strata}
+        extras["a report"] = self.report
+        others = "".join(f", {what} to {path}" for what, path in extras.items() if path)
+        log.info("Wrote %s to %s%s.", "a report" if self.output in self._reports else table, self.output_name, others)
 
     def deliver_matrix(self, values: Array, job: Job, copy_input: CopyInput | None) -> None:
         from .._results.writers import write_matrix
@@ -163,10 +170,16 @@ class Destinations:
             plt.close()
 
 
+def _origin() -> Origin:
+    from .._network.report.page import Origin
+
+    return Origin(command=click.get_current_context().meta["command"])
+
+
 def _suitable_plot(network: Network) -> str:
+    from .._network.linkage import suits_linkage
+    from .._network.sketch import Sketch
+
     if "compare" in network.parameters:
         return "compare"
-    is_local = "tree" not in network.parameters and network.parameters.get("min_distance", 0) <= 1
-    return (
-        "linkage" if is_local and "distance" in network.edges and network.edges["distance"].notna().any() else "network"
-    )
+    return "linkage" if suits_linkage(Sketch(network)) else "network"

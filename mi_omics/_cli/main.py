@@ -121,6 +121,13 @@ def _merge(**flags: Any) -> None:
         actions.merge(flags["inputs"], gathered(Destinations, flags))
 
 
+def _warm_up(**flags: Any) -> None:
+    with _running(flags):
+        from .._kernels.ahead import warm_up
+
+        warm_up()
+
+
 def _command(
     name: str, text: str, example: str, callback: Callable[..., None], sections: Mapping[str, list[click.Parameter]]
 ) -> click.Command:
@@ -155,6 +162,14 @@ def _assemble() -> None:
     sections = {"Input": [shards], "Output": options.OUTPUT, "Running": options.RUNNING}
     text, example = "Join the files of --shard into one result.", "mi-omics merge 1.shard 2.shard -o edges.tsv"
     cli.add_command(_command("merge", text, example, _merge, sections))
+    text = (
+        "Compile everything now, so that no run has to.\n\n"
+        "This is for container images and shared installations. The result serves any CPU with AVX2 or AVX-512, "
+        "also from a read-only folder."
+    )
+    warm_up = _command("warm-up", text, "mi-omics warm-up", _warm_up, {"Running": options.RUNNING})
+    warm_up.no_args_is_help = False
+    cli.add_command(warm_up)
 
 
 _assemble()

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._adapters.detection import detect
 from .._adapters.foreign import foreign_format
-from .._matrix.matrix import BinaryMatrix, bits_of, changed, keeps_remarks, reader_options, take
+from .._matrix.matrix import BinaryMatrix, bits_of, changed, keeps_remarks, reader_options, take, with_source
 from .._options import Options
 from .._utils.arrays import Array
 from .._utils.messages import counted, listing, log, warn
@@ -63,7 +63,7 @@ def read_input(source: Input) -> BinaryMatrix:
         matrix = changed(matrix, reader={"read_with_preset": source.preset})
     if source.metadata:
         _add_metadata(matrix, source.metadata, source.charset)
-    return matrix
+    return with_source(matrix, inputs)
 
 
 def _can_read(kind: str, path: str, charset: str | None) -> bool:

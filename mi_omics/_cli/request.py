@@ -18,7 +18,7 @@ Flags = Mapping[str, Any]
 _EXTRA_OUTPUTS = {str(option.name) for option in OUTPUT} - {"output"}
 _EDGES_ONLY = {str(option.name) for option in PAIRS} - {"condition_on", "condition_bins", "drop_unlabelled"}
 _NOT_FOR_TRAITS = (_EDGES_ONLY | _EXTRA_OUTPUTS | {"compare", "shard", "scheduler"}) - {
-    *("tree", "collapse", "fdr", "sign", "rank_by", "replicates", "plot")
+    *("tree", "collapse", "fdr", "sign", "rank_by", "replicates", "plot", "report")
 }
 _NEEDS = {
     "save_tree": "tree",

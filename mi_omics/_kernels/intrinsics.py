@@ -6,7 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, registry
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 I1, I8, I32, I64 = (ir.IntType(width) for width in (1, 8, 32, 64))
@@ -22,12 +22,6 @@ class WordsType(types.Type):
 
 
 register_model(WordsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(I64, kind.words)))
-
-
-def cpu_has(feature: str) -> bool:
-    """Whether the CPU that Numba compiles for, which ``NUMBA_CPU_NAME`` can change, has a feature."""
-    _, _, features = registry.cpu_target.target_context.codegen().magic_tuple()
-    return f"+{feature}" in features.split(",")
 
 
 def primitive(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:

@@ -11,7 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .intrinsics import ARRAY, I8, I32, I64, WordsType, address, call, cpu_has, primitive
+from .intrinsics import ARRAY, I8, I32, I64, WordsType, address, call, primitive
+from .targets import cpu_has
 
 WORDS = 8 if cpu_has("avx512bw") else 4
 LANES = 64 * WORDS

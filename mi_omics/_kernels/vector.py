@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 
-from .intrinsics import ARRAY, I1, I8, I32, I64, WordsType, address, call, cpu_has, primitive, repeat
+from .intrinsics import ARRAY, I1, I8, I32, I64, WordsType, address, call, primitive, repeat
+from .targets import cpu_has
 
 WORDS = 8
 LANES = 64 * WORDS

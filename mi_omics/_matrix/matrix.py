@@ -5,18 +5,21 @@ The class holds what users may rely on. The functions after it are the package's
 
 from __future__ import annotations
 
+import os
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec
 
 import numpy as np
 
 from .._utils.arrays import Array
 from .._utils.checks import check_number, check_whole
-from .._utils.messages import Remarks, listing, remarks
+from .._utils.display import as_html
+from .._utils.messages import Remarks, counted, listing, remarks
 from .._utils.types import Parameters
-from .bits import Bits
+from .bits import MISSING, Bits
 from .plane import Plane
 
 if TYPE_CHECKING:
@@ -41,6 +44,8 @@ class Meaning(NamedTuple):
     """A feature's name is one or more words, with a space between each two."""
     kind: str | None = None
     """What the data is, if that is known, by the name of the preset that suits it."""
+    source: str | None = None
+    """The name of the file that was read, without its folder."""
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any] | None, reader: Mapping[str, Any]) -> Meaning:
@@ -96,6 +101,8 @@ class BinaryMatrix:
     _meaning: Meaning
     _obs: pd.DataFrame | None
     _var: pd.DataFrame | None
+    _mutations: pd.DataFrame | None = None
+    """From a MAF: each mutation's ``tumour``, ``gene`` and ``kind``, for the oncoplot. No file stores them."""
     __iter__ = None  # or Python would walk the samples through __getitem__
 
     def __init__(
@@ -208,6 +215,18 @@ class BinaryMatrix:
             f"{counts[1:].sum():,} present, {n_samples * n_features - counts.sum():,} missing"
         )
 
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        samples, features = (np.arange(min(size, most)) for size, most in zip(self.shape, (5, 8), strict=True))
+        codes = self._bits.take_features(features).to_codes()[:, samples].T
+        corner = pd.DataFrame(codes, self.obs.index[samples], self.var.index[features], object)
+        columns = {"obs": self.obs.columns, "var": self.var.columns}
+        lines = [f"Columns of {name}: {listing(names)}." for name, names in columns.items() if len(names)]
+        if self.left_out:
+            lines.append(f"Left out: {counted(self.left_out)}.")
+        return as_html(repr(self), [*lines, *self.notes], self.warnings, corner.where(codes != MISSING, "missing"))
+
 
 def from_bits(
     bits: Bits,
@@ -267,12 +286,29 @@ def changed(
         reader=matrix._reader | given,
         meaning=matrix._meaning,
     )
-    return with_remarks(other, Remarks(matrix.notes, matrix.warnings))
+    return with_remarks(with_mutations(other, matrix._mutations), Remarks(matrix.notes, matrix.warnings))
 
 
 def with_remarks(matrix: BinaryMatrix, said: Remarks) -> BinaryMatrix:
     matrix.notes = list(dict.fromkeys([*matrix.notes, *said.notes]))
     matrix.warnings = list(dict.fromkeys([*matrix.warnings, *said.warnings]))
+    return matrix
+
+
+def with_mutations(matrix: BinaryMatrix, mutations: pd.DataFrame | None) -> BinaryMatrix:
+    matrix._mutations = mutations
+    return matrix
+
+
+def mutations_of(matrix: BinaryMatrix) -> pd.DataFrame | None:
+    return matrix._mutations
+
+
+def with_source(matrix: BinaryMatrix, paths: Sequence[str | os.PathLike[str]]) -> BinaryMatrix:
+    """Name the files that were read. A packed file keeps the name of its own input."""
+    if matrix._meaning.source is None and os.fspath(paths[0]) != "-":
+        name = os.fsencode(Path(paths[0]).name).decode(errors="replace")
+        matrix._meaning = matrix._meaning._replace(source=name + (f" and {len(paths) - 1:,} more" if paths[1:] else ""))
     return matrix
 
 
@@ -285,6 +321,9 @@ def keeps_remarks(read: Callable[P, BinaryMatrix]) -> Callable[P, BinaryMatrix]:
             matrix = read(*arguments, **options)
         if preset := options.get("preset"):
             matrix._reader["read_with_preset"] = preset
+        path = arguments[0] if arguments else options.get("path")
+        if isinstance(path, str | os.PathLike):
+            matrix = with_source(matrix, [path])
         return with_remarks(matrix, said)
 
     return reader

@@ -13,9 +13,11 @@ import pandas as pd
 from .._io.outputs import EDGE_OUTPUTS, REPORT_FORMATS, Outputs, PathLike, output_format
 from .._results import slots
 from .._utils.arrays import Array
+from .._utils.display import as_html
 from .._utils.names import edge_ends
 from .._utils.types import Parameters
-from .summary import summary
+from .report.page import Origin
+from .summary import count_of_modules, summary
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -45,6 +47,14 @@ class Network:
         What the reader of the input found or guessed.
     warnings
         What was warned of, while the input was read and the network prepared.
+
+    Examples
+    --------
+    >>> import mi_omics as mio
+    >>> network = mio.network(mio.read_table("example_data/pangenome.Rtab"), fdr=0.05)
+    >>> network.find_modules().dropna().index.tolist()
+    ['plasmid1', 'plasmid2', 'plasmid3', 'plasmid4', 'plasmid5']
+    >>> network.write("edges.tsv")
     """
 
     __module__ = "mi_omics"  # so that pickles name no private module
@@ -69,6 +79,12 @@ class Network:
 
     def __repr__(self) -> str:
         return f"Network: {len(self.nodes):,} features, {len(self.edges):,} edges"
+
+    def _repr_html_(self) -> str:
+        modules = [f"It has {count_of_modules(self)}."] if "module" in self.nodes else []
+        columns = ["source", "target", "change", "mi", "phi", "n11", "expected", "odds_ratio", "distance", "qvalue"]
+        lines = [*self.notes, *summary(self), *modules]
+        return as_html(repr(self), lines, self.warnings, self.edges.head().filter(columns))
 
     @property
     def strata(self) -> pd.Series | None:
@@ -107,16 +123,15 @@ class Network:
 
 
 def write_report_of(
-    network: Network, path: Path, *, command: str | None = None, spell: Callable[[str], str] = str
+    network: Network, path: Path, origin: Origin | None = None, spell: Callable[[str], str] = str
 ) -> None:
     """A report finds modules if there are none, and leaves the network as it is. ``spell`` rewrites option names."""
-    from .report import write_report
+    from .report.network import write_network_report
 
     if "module" not in network.nodes and "compare" not in network.parameters:
         network = replace(network, nodes=network.nodes.copy(), parameters=dict(network.parameters))
         network.find_modules()
-    lines = [spell(line) for line in [*network.notes, *summary(network)]]
-    write_report(network, path, lines, list(dict.fromkeys(map(spell, network.warnings))), command)
+    write_network_report(network, path, origin or Origin(), spell)
 
 
 def load_network(source: AnnData | Network, key: str | None) -> Network:

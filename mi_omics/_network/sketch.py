@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +22,7 @@ from .._stats.strata import sorted_by_stratum
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.names import edge_ends, make_unique
-from .summary import RARE, are_significant
+from .summary import RARE, are_significant, module_table
 
 if TYPE_CHECKING:
     from .network import Network
@@ -30,6 +31,8 @@ MOST_PAIRS = 500_000
 _FEW_NODES, _WITH_FILLING = 10, 25
 _STRONG = 1 / 3  # of the full scale
 _FARTHEST = 5.0
+PALETTE = "#8dd3c7 #fdb462 #bebada #fb8072 #80b1d3 #b3de69 #fccde5 #ffed6f #bc80bd #d2a679 #ccebc5".split()
+"""Light enough to write on. All but one are from ColorBrewer's Set3."""
 
 
 class Sketch:
@@ -39,7 +42,7 @@ class Sketch:
         self.network, self.parameters = network, network.parameters
         self.edges, self.nodes = network.edges, network.nodes
         self.source, self.target = edge_ends(network)
-        self.significant = are_significant(network.edges)
+        self.significant = are_significant(network.edges, network.parameters)
 
     def matrix(self, features: Array) -> BinaryMatrix | None:
         """The values of these features, if the data is at hand."""
@@ -80,6 +83,28 @@ class Sketch:
         commonest = pd.unique(self.first_copy[np.argsort(-self.nodes["entropy"].to_numpy(), kind="stable")])
         others = commonest[is_common[commonest] & ~np.isin(commonest, chosen)]
         return chosen if self.significant.any() else np.union1d(chosen, others[: n - len(chosen)])
+
+    def commonest(self, n: int) -> Array:
+        """The features that the most samples have, of those that vary."""
+        order = np.argsort(-self.nodes["count"].to_numpy(), kind="stable")
+        return pd.unique(self.first_copy[order[self.nodes["entropy"].to_numpy()[order] > 0]])[:n]
+
+    def module_colours(self, features: Array) -> dict[str, str]:
+        """The colours of these features' modules, which are the same in every picture of the network.
+
+        Modules take the palette in turn, in the order of their strongest edges. Of two with one colour, the later
+        goes without. So do the loose ones, unless all are loose.
+        """
+        if "module" not in self.nodes:
+            return {}
+        table, modules = module_table(self.network), self.nodes["module"]
+        coloured = set(table.index if table["is_loose"].all() else table.index[~table["is_loose"]])
+        in_turn = pd.unique(modules.iloc[np.c_[self.source, self.target].ravel()])
+        shown, module_of = set(modules.iloc[features]), dict[str, str]()
+        for colour, module in zip(cycle(PALETTE), (module for module in in_turn if module in coloured)):
+            if module in shown:
+                module_of.setdefault(colour, module)
+        return {module: colour for colour, module in module_of.items()}
 
     def _ends(self, rows: Array, n: int) -> Array:
         """Take these edges in turn, letting no one group fill the picture while others wait."""

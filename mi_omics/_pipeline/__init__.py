@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from .._kernels.ahead import compiling_ahead
 from .prepare import prepare_matrix, prepare_network
 
 if TYPE_CHECKING:
@@ -41,12 +42,13 @@ def network(
     matrix: BinaryMatrix, options: Options, engine: Engine, features: Array | None = None, groups: Classes | None = None
 ) -> Network:
     """The tested edges. With two ``groups`` of samples, the test is of a difference between those."""
-    from .search import find_edges
+    from .search import find_edges, late_kernels
     from .tabulate import tabulate
 
-    prepared = prepare_network(matrix, options, engine, features, groups)
-    edges, record = find_edges(prepared.job)
-    return tabulate(prepared, edges, record)
+    with compiling_ahead(late_kernels(options)):
+        prepared = prepare_network(matrix, options, engine, features, groups)
+        edges, record = find_edges(prepared.job)
+        return tabulate(prepared, edges, record)
 
 
 def shard(

@@ -7,13 +7,14 @@ import pandas as pd
 
 from .._matrix.bits import Bits
 from .._matrix.matrix import BinaryMatrix, bits_of, from_bits, meaning_of, reader_options
+from .._network.summary import ranking_summary
 from .._options import Engine, Options
 from .._stats.testing.base import exact_tests, measures, scores
 from .._stats.testing.qvalues import qvalues
 from .._stats.traits import Classes, class_information, read_replicates
 from .._utils import resources
 from .._utils.arrays import Array
-from .._utils.messages import log
+from .._utils.messages import log, printable
 from .._utils.names import make_unique
 from .._utils.types import plain_values
 from .collapsing import collapse
@@ -104,7 +105,6 @@ def rank_features(
         "collapse": options.collapse or None,
         "n_samples_left_out": len(trait.codes) - len(codes),
     }
-    log.info("Significant at a false discovery rate of 5%%: %s.", f"{(q <= 0.05).sum():,}")
     table = table.take(order)
     if options.fdr is not None:
         table = table[table["qvalue"] <= options.fdr]
@@ -112,6 +112,8 @@ def rank_features(
         table = table[table["direction"] == options.sign]
     table = table.reset_index(drop=True)
     table.attrs["params"] = plain_values(parameters) | options.record(("fdr", "sign"))
+    for line in ranking_summary(table):
+        log.info("%s", printable(line))
     return table
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._options import Options
 from .._scan.edges import Edges
 from .._scan.layout import Layout
 from .._scan.limits import Limits, find_limits
@@ -121,3 +122,14 @@ def chosen(job: Job, edges: Edges) -> Edges:
     best = Shortlists(job.layout, choice.top_k, None)
     best.offer(edges, ranks_of(edges, choice))
     return edges.at(np.searchsorted(edges.keys(), np.sort(best.chosen().keys())))
+
+
+def late_kernels(options: Options) -> list[str]:
+    """What a search calls in its second half, and so what a second core can compile during the first."""
+    measuring = ["_stats.measures._sum_binary_moments", "_stats.measures._sum_binary_information"]
+    choosing = ["_scan.shortlists._list_pairs", "_scan.shortlists._settle", "_scan.shortlists._offer_pairs"]
+    if options.fdr is not None or options.rank_by == "pvalue":  # a sample of pairs is tested before any are counted
+        return ["_backends.gather._count_tile", "_scan.screen._flag_complete", *measuring, *choosing]
+    has_strata = options.condition_on is not None or options.tree is not None
+    test = "_stats.testing.exact._test_associations" if has_strata else "_stats.testing.fisher._test_pairs"
+    return [test, "_stats.margins._count_pairs", *measuring, *choosing]

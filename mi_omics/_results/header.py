@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from .._matrix.bits import MAX_SAMPLES, MAX_STATES
+from .._matrix.matrix import Meaning
 from .._options import MOST_SHARDS
 from .._presets import PRESETS
 from .members import Members
@@ -32,7 +33,8 @@ def read_header(archive: Members) -> dict[str, Any]:
 
 
 def _describes_matrix(header: dict[str, Any]) -> bool:
-    (n_samples, n_features), (start, stop), meaning = header["shape"], header["features"], header.get("meaning", {})
+    (n_samples, n_features), (start, stop) = header["shape"], header["features"]
+    meaning = Meaning.restored(header.get("meaning"), header["reader"])
     return (
         _ascend(1, header["format_version"])
         and isinstance(header["version"], str)
@@ -43,9 +45,9 @@ def _describes_matrix(header: dict[str, Any]) -> bool:
         and _ascend(header["n_states"] - 1, header["n_planes"], header["n_states"])
         and all(_ascend(0, count) for count in header["left_out"].values())
         and isinstance(header["reader"], dict)
-        and meaning.keys() <= {"are_amounts", "across", "are_phrases", "kind"}
-        and isinstance(meaning.get("across"), str | None)
-        and meaning.get("kind") in (None, *PRESETS)
+        and isinstance(meaning.across, str | None)
+        and isinstance(meaning.source, str | None)
+        and meaning.kind in (None, *PRESETS)
         and _has_remarks(header)
     )
 

@@ -1,4 +1,4 @@
-"""Descriptions of the parameters that several public functions share."""
+"""The parameters and the openings of examples that several public functions share."""
 
 import inspect
 import re
@@ -248,6 +248,20 @@ figsize
     The width and height of a new figure, in inches. By default they fit the content.
 save
     Also write the figure to this ``.png``, ``.pdf`` or ``.svg`` file.
+""",
+    "example cells": """
+>>> import scanpy as sc, mi_omics as mio
+>>> adata = sc.datasets.pbmc68k_reduced().raw.to_adata()
+""",
+    "example network": """
+>>> import scanpy as sc, mi_omics as mio
+>>> adata = sc.datasets.pbmc68k_reduced().raw.to_adata()
+>>> mio.tl.network(adata, condition_on="depth", fdr=0.05)
+""",
+    "example variants": """
+>>> import mi_omics as mio
+>>> cohort = mio.read_vcf("example_data/cohort.vcf.gz", preset="linkage")
+>>> network = mio.network(cohort, preset="linkage")
 """,
 }
 

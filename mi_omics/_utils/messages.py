@@ -6,7 +6,6 @@ respells those as its own flags.
 
 import logging
 import re
-import shutil
 import sys
 import threading
 import time
@@ -15,15 +14,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 log = logging.getLogger("mi_omics")
 
 _PACKAGE = str(Path(__file__).parents[1])
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 1.0
-_BAR_WIDTH = 20
-_DRAW_EVERY_SECONDS = 0.2
 _LOG_EVERY_SECONDS = 30.0
 
 
@@ -90,40 +87,47 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 @contextmanager
 def progress(label: str, total: int | None = None, unit: str = "") -> Iterator[Callable[[int], object]]:
-    """Give a thread-safe ``advance(amount)``. Slow work gets a bar on a terminal, and log lines elsewhere."""
+    """Give a thread-safe ``advance(amount)``. Slow work gets a bar in a terminal or a notebook, or else log lines."""
     lock = threading.Lock()
     began = time.monotonic()
-    on_terminal = sys.stderr is not None and sys.stderr.isatty() and log.isEnabledFor(logging.WARNING)
-    due = began + (_QUIET_SECONDS if on_terminal else _LOG_EVERY_SECONDS)
-    done, shown = 0, ""
+    has_bar = _is_watched() and log.isEnabledFor(logging.WARNING)
+    due = began + (_QUIET_SECONDS if has_bar else _LOG_EVERY_SECONDS)
+    done, bar = 0, None
 
     def advance(amount: int) -> None:
-        nonlocal done, due, shown
+        nonlocal done, due, bar
         with lock:
             done += amount
-            if (now := time.monotonic()) < due:
-                return
-            due = now + (_DRAW_EVERY_SECONDS if on_terminal else _LOG_EVERY_SECONDS)
-            if on_terminal:
-                shown = _bar(label, done, total, unit, now - began).ljust(len(shown))
-                print(f"\r{shown}", end="", file=sys.stderr, flush=True)
-            elif total and done:
-                left = (now - began) * (total - done) / done
-                log.info("%s: %.0f%%, about %.0f s left", label, 100 * done / total, left)
-            else:
-                log.info("%s: %s %s", label, f"{done:,}", unit)
+            now = time.monotonic()
+            if bar is not None:
+                bar.update(amount)
+            elif now >= due and has_bar:
+                bar = _bar(label, done, total, unit)
+            elif now >= due:
+                due = now + _LOG_EVERY_SECONDS
+                if total and done:
+                    left = (now - began) * (total - done) / done
+                    log.info("%s: %.0f%%, about %.0f s left", label, 100 * done / total, left)
+                else:
+                    log.info("%s: %s %s", label, f"{done:,}", unit)
 
     try:
         yield advance
     finally:
-        if shown:
-            print(f"\r{' ' * len(shown)}\r", end="", file=sys.stderr, flush=True)
+        if bar is not None:
+            bar.close()
 
 
-def _bar(label: str, done: int, total: int | None, unit: str, seconds: float) -> str:
-    if total:
-        filled, left = _BAR_WIDTH * done // total, f", {seconds * (total - done) / done:.0f} s left" if done else ""
-        line = f"{label}: [{'#' * filled:<{_BAR_WIDTH}}] {done / total:.0%} of {total:,} {unit}{left}"
-    else:
-        line = f"{label}: {done:,} {unit}, {seconds:.0f} s"
-    return line[: shutil.get_terminal_size().columns - 1]
+def _is_watched() -> bool:
+    """Whether this runs in a terminal or a notebook's kernel."""
+    ipython = sys.modules.get("IPython")
+    in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _bar(label: str, done: int, total: int | None, unit: str) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")  # without ipywidgets, the bar is text
+        from tqdm.auto import tqdm
+
+    return tqdm(desc=label, initial=done, total=total, unit=f" {unit}", unit_scale=True, leave=False, miniters=1)

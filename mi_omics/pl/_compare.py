@@ -41,6 +41,12 @@ def compare(
     n
         The most pairs to draw.
     {figure}
+
+    Examples
+    --------
+    {example cells}
+    >>> mio.tl.compare(adata, "bulk_labels", groups="Dendritic", reference="CD14+ Monocyte", condition_on="depth")
+    >>> mio.pl.compare(adata)
     """
     check_whole("n", n, least=1)
     if key is None and not isinstance(data, Network) and "mi_compare" in data.uns:

@@ -54,6 +54,11 @@ def decay(
     key
         Which result of an AnnData.
     {figure}
+
+    Examples
+    --------
+    {example variants}
+    >>> mio.pl.decay(network)
     """
     result = Result(data, key)
     matrix = result.network._matrix

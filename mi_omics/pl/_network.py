@@ -15,11 +15,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.typing import ColorType, LineStyleType
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from .._network.sketch import full_scale, layout
+from .._network.sketch import PALETTE, full_scale, layout
 from .._network.summary import mi_name, sign_names
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
+from .._utils.messages import listing
+from .._utils.names import shortened
 from .._utils.types import Parameters
 from . import _style
 from ._result import Result
@@ -32,7 +35,7 @@ if TYPE_CHECKING:
     from .._utils.types import Features
 
 _FONT_SIZE = 8
-_NO_MODULE = "#f0f0f0"
+_PLAIN = "#f0f0f0"
 
 
 @documented
@@ -41,6 +44,8 @@ def network(
     names: Features | None = None,
     *,
     n: int = 50,
+    module: str | int | None = None,
+    color: str | None = None,
     key: str | None = None,
     gene_symbols: str | None = None,
     ax: Axes | None = None,
@@ -59,25 +64,37 @@ def network(
     names
         The features to draw.
     n
-        Without ``names``: how many to take from the strongest significant edges.
+        Without ``names``: how many to take from the module, or else from the strongest significant edges.
+    module
+        Draw the best connected features of this module.
+    color
+        A column of ``var`` or of the network's nodes by which to colour the boxes, in place of their modules.
     {figure}
+
+    Examples
+    --------
+    {example network}
+    >>> mio.tl.modules(adata)
+    >>> mio.pl.network(adata)
+    >>> mio.pl.network(adata, module=0, n=20, color="count")
     """
     result = Result(data, key, gene_symbols)
-    features, labels = result.named_or_best(names, n)
+    features, labels = result.named_or_best(names, n, module)
     links = result.links(features)
     boxes = np.array([[_FONT_SIZE * (0.66 * _width(label) + 1.6), _FONT_SIZE * 2.6] for label in labels])  # in points
     side = float(np.clip(np.sqrt(6 * boxes.prod(axis=1).sum()) / 72, 4, 20))
     ax = _style.axes(ax, figsize or (1.2 * side + 1.8, side + 0.5))
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
-    fills, module_keys = _module_colours(result.nodes["module"].iloc[features] if "module" in result.nodes else None)
+    fills, fill_keys = _by_module(result, features) if color is None else _by_column(result, features, color)
     copies = (
         [Patch(color="none", label="+n: n identical features")]
         if any(re.search(r" \+\d+$", label) for label in labels)
         else []
     )
-    _style.key(ax, [*_edge_keys(links, result.parameters), *module_keys, *copies])
-    _style.title(ax, f"{mi_name(result.parameters)}: {len(labels)} of {len(result.nodes):,} features", result.verdict)
+    _style.key(ax, [*_edge_keys(links, result.parameters), *fill_keys, *copies])
+    whole = f"{len(result.nodes):,} features" if module is None else f"the features of module {module}"
+    _style.title(ax, f"{mi_name(result.parameters)}: {len(labels)} of {whole}", result.verdict(features))
 
     ax.figure.figure.draw_without_rendering()  # the key and the title decide how much room is left
     canvas = np.asarray(ax.get_window_extent().size) * 72 / ax.figure.dpi
@@ -93,8 +110,7 @@ def network(
         linestyles=["-" if kept else ":" for kept in links["kept"]] or "-",
     )
     ax.add_collection(lines)
-    for (x, y), label, feature in zip(xy, labels, features, strict=True):
-        fill = fills.get(result.nodes["module"].iloc[feature], _NO_MODULE) if fills else _NO_MODULE
+    for (x, y), label, fill in zip(xy, labels, fills, strict=True):
         box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "edgecolor": "#888888", "linewidth": 0.4}
         ax.text(x, y, label, ha="center", va="center", bbox=box, in_layout=False, **_style.literal(_FONT_SIZE))
     return _style.finish(ax, show, save)
@@ -147,11 +163,33 @@ def _without_overlap(xy: Array, boxes: Array) -> Array:
     return xy
 
 
-def _module_colours(modules: pd.Series | None) -> tuple[dict[str, ColorType], list[Artist]]:
-    if modules is None or modules.isna().all():
-        return {}, []
-    palette = [colour for colour in matplotlib.colormaps["Set3"](range(12)).tolist() if len(set(colour[:3])) > 1]
-    largest = modules.value_counts().loc[lambda sizes: sizes > 0].index[: len(palette)].sort_values()
-    colours = dict(zip(largest, palette, strict=False))
-    keys: list[Artist] = [Patch(color=colour, label=f"module {module}") for module, colour in colours.items()]
-    return colours, keys + ([] if modules.isin(largest).all() else [Patch(color=_NO_MODULE, label="another, or none")])
+def _by_module(result: Result, features: Array) -> tuple[list[ColorType], list[Artist]]:
+    """Each box's fill, and the key."""
+    colours = result.module_colours(features)
+    if not colours:
+        return [_PLAIN] * len(features), []
+    fills: list[ColorType] = [colours.get(module, _PLAIN) for module in result.nodes["module"].iloc[features]]
+    in_order = sorted(colours, key=lambda module: (len(str(module)), str(module)))
+    keys: list[Artist] = [Patch(color=colours[module], label=f"module {module}") for module in in_order]
+    return fills, keys + [Patch(color=_PLAIN, label="loose, other or none")] * (_PLAIN in fills)
+
+
+def _by_column(result: Result, features: Array, column: str) -> tuple[list[ColorType], list[Artist]]:
+    """Numbers get a shade, and the commonest labels a colour each."""
+    if column not in result.nodes.columns:
+        raise KeyError(f"`color` names the column {column!r}, but there are {listing(result.nodes.columns, 20)}.")
+    values = result.nodes[column].iloc[features]
+    colours: dict[object, ColorType]
+    if is_numeric_dtype(values) and not is_bool_dtype(values) and values.nunique() > 1:
+        numbers = values.to_numpy(float, na_value=np.nan)
+        low, high = np.percentile(numbers[np.isfinite(numbers)], [0, 100])
+        steps = np.linspace(low, high, 4)
+        shades = matplotlib.colormaps["YlOrBr"](0.1 + 0.5 * (np.r_[numbers, steps] - low) / (high - low or 1))
+        colours = dict(zip([*values, *steps], map(tuple, shades), strict=True))
+        named = {f"{step:,.0f}" if abs(step) >= 100 else f"{step:.2g}": colours[step] for step in steps}
+    else:
+        colours = dict(zip(values.dropna().astype(object).value_counts().index, PALETTE, strict=False))
+        named = dict(zip(shortened(map(str, colours)), colours.values(), strict=True))
+    fills = [_PLAIN if pd.isna(value) else colours.get(value, _PLAIN) for value in values]
+    keys: list[Artist] = [Patch(color=colour, label=f"{column}: {name}") for name, colour in named.items()]
+    return fills, keys + [Patch(color=_PLAIN, label="other or none")] * (_PLAIN in fills)

@@ -46,6 +46,11 @@ def partners(
     n
         The most partners to draw.
     {figure}
+
+    Examples
+    --------
+    {example network}
+    >>> mio.pl.partners(adata, "MS4A1")
     """
     found = get.partners(data, name, n, key=key, gene_symbols=gene_symbols)
     if found.empty:
@@ -60,7 +65,7 @@ def partners(
         own = position_of(name, result.nodes, gene_symbols)
         pairs = result.all_pairs(np.append(own, result.names.get_indexer(found.index))).query("i == 0")
         found["phi"] = pairs.set_index("j")["phi"].reindex(range(1, len(found) + 1)).to_numpy()
-    colours, significant = [_style.sign_colour(phi) for phi in found["phi"]], are_significant(found)
+    colours, significant = [_style.sign_colour(phi) for phi in found["phi"]], are_significant(found, parameters)
     labels = shortened(found.index)
     ax = _style.axes(ax, figsize or (6 + 0.07 * max(map(len, labels)), 1.4 + 0.22 * len(found)))
     ax.barh(
@@ -72,7 +77,7 @@ def partners(
     ax.spines[["top", "right"]].set_visible(False)
     signs = zip((_style.POSITIVE, _style.NEGATIVE), sign_names(parameters), strict=True)
     keys = [Patch(color=colour, label=label) for colour, label in signs if colour in colours]
-    keys += [] if significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="q > 0.05")]
+    keys += [] if significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="not significant")]
     _style.key(ax, keys)
     _style.title(ax, f"The strongest partners of {shortened([str(name)])[0]}")
     return _style.finish(ax, show, save)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -12,8 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._matrix.bits import MISSING
-from .._matrix.matrix import bits_of
-from .._network.summary import module_strengths
+from .._matrix.matrix import BinaryMatrix, bits_of, mutations_of
 from .._utils.arrays import Array
 from .._utils.docstrings import documented
 from .._utils.messages import listing
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
     from .._utils.types import Features
 
 _ABSENT, _MISSING = "#f2f2f2", "#e6b450"
+_SEVERAL = "several mutations"
+_CLASS_COLOURS = "#33a02c #1f78b4 #e31a1c #6a3d9a #ff7f00 #a6cee3 #fb9a99 #b15928 #cab2d6".split()
 _MOST_COLUMNS, _MOST_GROUPS = 4000, 40
 
 
@@ -51,6 +52,7 @@ def presence(
 
     The commonest feature is on top, and samples are sorted by what they have from the top down. That order gives
     even independent features a staircase, so go by the edges' tests. Identical features share a row.
+    A network from :func:`mi_omics.read_maf` shows each mutation's class.
 
     Parameters
     ----------
@@ -63,19 +65,18 @@ def presence(
         A column of ``obs`` by which the samples are grouped.
     n
         Without ``names``: how many to take from the module, or else from the strongest significant edges.
+        Of tumours, the most often mutated genes are drawn.
     {figure}
+
+    Examples
+    --------
+    {example network}
+    >>> mio.pl.presence(adata, ["CD3D", "CD79A", "LYZ"], groupby="bulk_labels")
     """
     result = Result(data, key, gene_symbols)
-    if module is not None:
-        if names is not None:
-            raise ValueError("Give `names` or `module`, not both.")
-        hubs = module_strengths(result.network)
-        if not len(rows := hubs["row"][hubs["module"] == str(module)].to_numpy()):
-            raise KeyError(f"There is no module {module!r}. There are {listing(hubs['module'].cat.categories)}.")
-        names = pd.unique(result.first_copy[rows])[:n]
-    elif names is None and result.edges.empty:
-        names = np.argsort(-result.nodes["entropy"].to_numpy(), kind="stable")[:n]
-    features, labels = result.named_or_best(names, n)
+    if names is None and module is None and (result.is_of_tumours or result.edges.empty):
+        names = result.commonest(n)
+    features, labels = result.named_or_best(names, n, module)
     if (matrix := result.matrix(features)) is None:
         raise ValueError("The data has changed since this result was computed. Run the tool again, and then plot.")
     codes = bits_of(matrix).to_codes()
@@ -84,16 +85,17 @@ def presence(
     columns = np.lexsort([*-codes[rows[::-1]], groups.codes])
     columns = columns[:: -(-len(columns) // _MOST_COLUMNS)]
 
-    states = matplotlib.colormaps["Blues"](np.linspace(1, 0.45, matrix.n_states - 1)[::-1])
-    palette = matplotlib.colors.to_rgba_array([_ABSENT, *states, _MISSING])
+    shown, kinds = _by_class(matrix, codes) or _by_state(matrix, codes)
+    kinds = {"absent": _ABSENT, **kinds, "missing": _MISSING}
+    palette = matplotlib.colors.to_rgba_array(list(kinds.values()))
     text = [labels[row] for row in rows]
     ax = _style.axes(ax, figsize or (9 + 0.07 * max(map(len, text)), 1.6 + 0.22 * len(rows) + bool(groupby)))
-    for y, values in enumerate(codes[np.ix_(rows, columns)]):  # an image each, so that smoothing never mixes rows
+    for y, values in enumerate(shown[np.ix_(rows, columns)]):  # an image each, so that smoothing never mixes rows
         colours = palette[np.where(values == MISSING, -1, values)]
         ax.imshow(colours[None], aspect="auto", extent=(0, matrix.shape[0], y + 0.43, y - 0.43))
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    shown = (f"{label}  {share:4.0%}" for label, share in zip(text, shares[rows], strict=True))
-    ax.set_yticks(range(len(rows)), list(shown), **_style.literal(9))
+    ticks = (f"{label}  {share:4.0%}" for label, share in zip(text, shares[rows], strict=True))
+    ax.set_yticks(range(len(rows)), list(ticks), **_style.literal(9))
     ax.tick_params(axis="y", length=0)
     ax.spines[:].set_visible(False)
     if groupby is None:
@@ -101,12 +103,41 @@ def presence(
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     else:
         _mark_groups(ax, groups)
-    kinds = ["present"] if len(states) == 1 else [f"state {k + 1}" for k in range(len(states))]
-    kinds = ["absent", *kinds, *(["missing"] if (codes == MISSING).any() else [])]
-    _style.key(ax, [Patch(color=colour, label=kind) for colour, kind in zip(palette, kinds, strict=False)])
-    what = f"{len(rows)} features" + ("" if module is None else f" of module {module}")
-    _style.title(ax, f"{what} in {matrix.shape[0]:,} samples", result.verdict)
+    if not (codes == MISSING).any():
+        del kinds["missing"]
+    _style.key(ax, [Patch(color=colour, label=kind) for kind, colour in kinds.items()])
+    feature, sample = ("gene", "tumour") if result.is_of_tumours else ("feature", "sample")
+    what = f"{len(rows)} {feature}s" + ("" if module is None else f" of module {module}")
+    _style.title(ax, f"{what} in {matrix.shape[0]:,} {sample}s", result.verdict(features))
     return _style.finish(ax, show, save)
+
+
+def _by_state(matrix: BinaryMatrix, codes: Array) -> tuple[Array, dict[str, Any]]:
+    """What to show in each cell, and the name and colour of each such number above 0."""
+    shades = matplotlib.colormaps["Blues"](np.linspace(1, 0.45, matrix.n_states - 1)[::-1])
+    names = ["present"] if len(shades) == 1 else [f"state {k + 1}" for k in range(len(shades))]
+    return codes, dict(zip(names, shades, strict=True))
+
+
+def _by_class(matrix: BinaryMatrix, codes: Array) -> tuple[Array, dict[str, Any]] | None:
+    """As ``_by_state``, with the class of each mutation, if those of all mutated cells are known."""
+    mutations = mutations_of(matrix)
+    if mutations is None:
+        return None
+    mutations = mutations[mutations["gene"].isin(matrix.var.index)].astype(str)
+    cells = mutations.groupby(["gene", "tumour"])["kind"]
+    kinds = cells.first().replace("", "mutated").where(cells.size() == 1, _SEVERAL)
+    genes, tumours = np.nonzero(codes > 0)
+    kinds = kinds.reindex(pd.MultiIndex.from_arrays([matrix.var.index[genes], matrix.obs.index[tumours]]))
+    if kinds.isna().any():  # they were renamed since
+        return None
+    commonest = kinds[kinds != _SEVERAL].value_counts().index
+    colours = dict(zip(commonest, _CLASS_COLOURS, strict=False)) | {"other": "#999999", _SEVERAL: "#222222"}
+    kinds = kinds.where(kinds.isin(list(colours)), "other")
+    colours = {kind: colour for kind, colour in colours.items() if (kinds == kind).any()}
+    shown = codes.copy()
+    shown[genes, tumours] = 1 + pd.Index(list(colours)).get_indexer(kinds)
+    return shown, colours
 
 
 def _groups(obs: pd.DataFrame, groupby: str | None) -> pd.Categorical:

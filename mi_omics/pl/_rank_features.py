@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from .. import get
 from .._io.outputs import PathLike
+from .._network.summary import are_significant, by_evidence, level_of
 from .._utils.checks import check_whole
 from .._utils.docstrings import documented
 from .._utils.names import shortened
@@ -34,7 +35,9 @@ def rank_features(
     figsize: tuple[float, float] | None = None,
     save: PathLike | None = None,
 ) -> Axes | None:
-    """Draw the MI of the best features with a trait, coloured by direction and faint where not significant.
+    """Draw the features with the best evidence of a link to a trait: the smallest p-values.
+
+    Bars are coloured by direction, and faint where not significant. Each has its MI beside it.
 
     Parameters
     ----------
@@ -47,19 +50,34 @@ def rank_features(
     gene_symbols
         A column of ``var`` by which genes are shown, in place of ``var_names``.
     {figure}
+
+    Examples
+    --------
+    {example cells}
+    >>> mio.tl.rank_features(adata, "bulk_labels", each_class=True, condition_on="depth")
+    >>> mio.pl.rank_features(adata)
     """
     check_whole("n", n, least=1)
     table = data if isinstance(data, pd.DataFrame) else get.ranking(data, key=key, gene_symbols=gene_symbols)
     if table.empty:
         raise ValueError("There is nothing to plot: no feature was kept.")
-    trait, n_classes = table.attrs.get("params", {}).get("trait", "the trait"), table["class"].nunique()
-    by_class = table.attrs.get("params", {}).get("each_class") or table["feature"].duplicated().any()
-    shown = table.groupby("class", sort=False).head(max(n // n_classes, 1)) if by_class else table.iloc[:n]
+    parameters = table.attrs.get("params", {})
+    trait, n_classes = parameters.get("trait", "the trait"), table["class"].nunique()
+    by_class = parameters.get("each_class") or table["feature"].duplicated().any()
+    shown = by_evidence(table)
+    if by_class:
+        per_class = shown.groupby("class").head(max(n // n_classes, 1))
+        shown = pd.concat([per_class[per_class["class"] == name] for name in table["class"].unique()])
+    else:
+        shown = shown.head(n)
     rows = np.arange(len(shown)) + 0.6 * pd.factorize(shown["class"])[0] * by_class
-    is_significant = (shown["qvalue"] <= 0.05).to_numpy()
-    ax = _style.axes(ax, figsize or (6.5, 1.6 + 0.2 * (rows[-1] + 1)))
-    bars = zip(shown["phi"], is_significant, strict=True)
-    ax.barh(rows, shown["mi"], color=[(_style.sign_colour(phi), 1 if sure else _style.FAINT) for phi, sure in bars])
+    is_significant = are_significant(shown, parameters)
+    ax = _style.axes(ax, figsize or (6.5, 1.9 + 0.2 * (rows[-1] + 1)))
+    colours = map(_style.sign_colour, shown["phi"])
+    opacities = np.where(is_significant, 1, _style.FAINT)
+    bars = ax.barh(rows, shown["neg_log10_pvalue"], color=list(zip(colours, opacities, strict=True)))
+    ax.bar_label(bars, [f"{mi:.2g} bits" for mi in shown["mi"]], padding=3, fontsize=7, color="#555555")
+    ax.set_xlim(0, 1.2 * max(shown["neg_log10_pvalue"].max(), 2))
     ax.set_yticks(rows, shortened(shown["feature"]), **_style.literal(9))
     ax.set_ylim(rows[-1] + 0.6, -0.6)
     if n_classes > 1:
@@ -67,15 +85,19 @@ def rank_features(
         classes.set_yticks(rows, shortened(shown["class"]), color="#555555", **_style.literal(8))
         classes.tick_params(length=0)
         classes.spines["right"].set_visible(False)
-    ax.set_xlabel("MI, bits")
+    ax.set_xlabel("Evidence: -log10 of the p-value")
     where = f" = {table['class'].iloc[0]}" if n_classes == 1 else ""
-    ax.set_title(f"Features that go with {trait}{where}", pad=22, **_style.literal(11))
+    n_found = table["feature"][are_significant(table, parameters)].nunique()
+    verdict = f"{f'{n_found:,}' if n_found else 'no'} feature{'s are' if n_found > 1 else ' is'} significant"
+    _style.title(ax, f"Features against {trait}{where}", f"{verdict} at q ≤ {level_of(parameters):g}")
     ax.spines[["top", "right"]].set_visible(False)
     keys = [
         Patch(color=colour, label=label)
         for colour, (direction, label) in zip((_style.POSITIVE, _style.NEGATIVE), _DIRECTIONS.items(), strict=True)
         if (shown["direction"] == direction).any()
     ]
-    keys += [] if is_significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="q > 0.05")]
-    ax.legend(handles=keys, frameon=False, ncols=3, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 0.99))
+    keys += [] if is_significant.all() else [Patch(color=_style.UNSIGNED, alpha=_style.FAINT, label="not significant")]
+    ax.legend(
+        handles=keys, frameon=False, ncols=3, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.5
+    )
     return _style.finish(ax, show, save)

@@ -52,6 +52,15 @@ def replicates(
     source, target
         The two features. They need not have an edge.
     {figure}
+
+    Examples
+    --------
+    These cells have no donors, so the example deals them out to ten:
+
+    {example cells}
+    >>> adata.obs["donor"] = [f"d{k % 10}" for k in range(adata.n_obs)]
+    >>> mio.tl.network(adata, condition_on="depth", replicates="donor", fdr=0.05)
+    >>> mio.pl.replicates(adata, "CD3D", "CD3E")
     """
     result = Result(data, key, gene_symbols)
     if "replicates" not in result.parameters:

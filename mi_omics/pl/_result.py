@@ -10,9 +10,11 @@ import pandas as pd
 from .._matrix.blocks import is_sparse
 from .._network.network import Network, load_network
 from .._network.sketch import MOST_PAIRS, Sketch
+from .._network.summary import level_of, module_strengths
 from .._results.slots import load_nodes, load_parameters, result_key, warn_if_cells_changed
 from .._utils.arrays import Array
 from .._utils.checks import check_whole
+from .._utils.messages import listing
 from .._utils.names import labels_of, make_unique, positions_of, short_labels
 from .._utils.threads import spans
 from ..tl._stored import with_data
@@ -31,14 +33,33 @@ class Result(Sketch):
         self._gene_symbols = gene_symbols
         self.names = pd.Index(make_unique(labels_of(self.nodes, gene_symbols)))
 
-    def named_or_best(self, names: Features | None, n: int) -> tuple[Array, list[str]]:
+    def named_or_best(self, names: Features | None, n: int, module: str | int | None = None) -> tuple[Array, list[str]]:
         """Distinct features, and their labels. One that stands for others says how many."""
         check_whole("n", n, least=2)
-        if names is None and self.edges.empty:
+        if module is not None and names is not None:
+            raise ValueError("Give `names` or `module`, not both.")
+        if module is not None:
+            features = self._hubs(module)[:n]
+        elif names is not None:
+            features = positions_of(names, self.nodes, "names", self._gene_symbols)
+        elif self.edges.empty:
             raise ValueError("There is nothing to plot: no pair was kept. Loosen `fdr` or `min_mi`.")
-        features = self.choose(n) if names is None else positions_of(names, self.nodes, "names", self._gene_symbols)
+        else:
+            features = self.choose(n)
         features = features[np.sort(np.unique(self.first_copy[features], return_index=True)[1])]
         return features, [self._label(feature) for feature in features]
+
+    def _hubs(self, module: str | int) -> Array:
+        members = module_strengths(self.network)
+        rows = members["row"][members["module"] == str(module)].to_numpy()
+        if not len(rows):
+            raise KeyError(f"There is no module {module!r}. There are {listing(members['module'].cat.categories)}.")
+        return pd.unique(self.first_copy[rows])
+
+    @property
+    def is_of_tumours(self) -> bool:
+        """Whether a MAF was read. Its readers expect the most often mutated genes, linked or not."""
+        return "classes" in self.parameters
 
     def _label(self, feature: int) -> str:
         label = short_labels([self.names[feature]], self.nodes.iloc[[feature]], rsids=True)[0]
@@ -48,17 +69,18 @@ class Result(Sketch):
             return pair
         return f"{label} +{copies}" if copies else label
 
-    @property
-    def verdict(self) -> str:
-        """For a title."""
+    def verdict(self, features: Array) -> str:
+        """For a title: what is known of the edges among the features that are drawn."""
         if "qvalue" not in self.edges:
             return "no pair was tested"
-        if self.edges.empty:
-            return "the network has no edges"
-        count = (
-            "none" if not self.significant.any() else "all" if self.significant.all() else f"{self.significant.sum():,}"
-        )
-        return f"{count} of the network's {len(self.edges):,} edges significant at q ≤ 0.05"
+        significant = self.kept_pairs(features)["significant"]
+        if significant.empty:
+            return "no edge joins them"
+        edges = f"{len(significant):,} edge{'s' * (len(significant) > 1)} among them"
+        level = f"significant at q ≤ {level_of(self.parameters):g}"
+        if significant.all():
+            return f"{edges}, {'all ' * (len(significant) > 1)}{level}"
+        return f"{f'{significant.sum():,}' if significant.any() else 'none'} of the {edges} {level}"
 
 
 def _stored(adata: AnnData, key: str | None) -> Network:

@@ -41,6 +41,12 @@ def selection(
     n
         The most features to draw.
     {figure}
+
+    Examples
+    --------
+    {example cells}
+    >>> selector = mio.MutualInfoSelector(k=10).fit(adata.X, adata.obs["bulk_labels"].astype(str))
+    >>> mio.pl.selection(selector, adata.var_names)
     """
     check_whole("n", n, least=1)
     by_position = dict(zip(selector.get_support(indices=True), selector.get_feature_names_out(names), strict=True))

@@ -87,6 +87,13 @@ def compare(
     Returns
     -------
     ``None``, or the copy. Sets the slots of :func:`mi_omics.tl.network`, under ``key_added``.
+
+    Examples
+    --------
+    {example cells}
+    >>> mio.tl.compare(adata, "bulk_labels", groups="Dendritic", reference="CD14+ Monocyte", condition_on="depth")
+    >>> mio.get.edges(adata)[["source", "target", "change"]].head(1).values.tolist()
+    [['TXN', 'CD79B', 'reversed']]
     """
     presence = gathered(Modalities, locals())
     destination = Destination(adata, key_added, copy)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from .._network.network import load_network
 from .._results.slots import load_names, result_key, store_modules, writable
+from .._utils.docstrings import documented
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from .._utils.types import Seed
 
 
+@documented
 def modules(
     adata: AnnData,
     *,
@@ -54,6 +56,14 @@ def modules(
         :func:`mi_omics.get.modules` sums them up, and :func:`mi_omics.tl.score_modules` scores the cells.
     ``adata.uns[key_added]``
         The parameters and versions.
+
+    Examples
+    --------
+    {example network}
+    >>> mio.tl.modules(adata)
+    >>> module = adata.var["mi_module"]
+    >>> module["CD79A"] == module["MS4A1"]
+    True
     """
     from .._network.modules import leiden_modules
 

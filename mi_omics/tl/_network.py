@@ -94,6 +94,14 @@ def network(
         The cells in which each gene is present, and its entropy.
     ``adata.var[key_added + "_node"]``
         With ``collapse``, each gene's node.
+
+    Examples
+    --------
+    Raw counts need only ``preset="cells"``. These values are normalised already:
+
+    {example network}
+    >>> mio.get.partners(adata, "CD3D", 2).index.tolist()
+    ['IL32', 'CD3E']
     """
     presence = gathered(Modalities, locals())
     destination = Destination(adata, key_added, copy)

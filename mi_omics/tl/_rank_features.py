@@ -67,6 +67,13 @@ def rank_features(
         The table, which :func:`mi_omics.get.ranking` reads, and the parameters and versions.
     ``adata.var[key_added + "_name"]``
         Each gene's name in that table, so that it can be subset or renamed later.
+
+    Examples
+    --------
+    {example cells}
+    >>> mio.tl.rank_features(adata, "bulk_labels", each_class=True, condition_on="depth")
+    >>> mio.get.ranking(adata).groupby("class")["feature"].first()["CD19+ B"]
+    'CD79A'
     """
     presence = gathered(Modalities, locals())
     destination = Destination(adata, key_added, copy)

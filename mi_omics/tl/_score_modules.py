@@ -12,6 +12,7 @@ from .._network.network import load_network
 from .._network.summary import module_strengths
 from .._results.slots import load_names, record, result_key, writable
 from .._utils.checks import check_whole
+from .._utils.docstrings import documented
 from ._stored import has_other_values, read_again
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 
+@documented
 def score_modules(
     adata: AnnData,
     *,
@@ -55,6 +57,14 @@ def score_modules(
         From 0 to 1, for ``sc.pl.umap(adata, color="mi_score_0")``. Missing values count neither way.
     ``adata.uns[key_added]``
         The parameters, and under ``"genes"`` those behind each column.
+
+    Examples
+    --------
+    {example network}
+    >>> mio.tl.modules(adata)
+    >>> mio.tl.score_modules(adata, n_modules=2)
+    >>> adata.obs.filter(like="mi_score").columns.tolist()
+    ['mi_score_0', 'mi_score_1']
     """
     check_whole("n_modules", n_modules, least=1)
     check_whole("n_genes", n_genes, least=1)

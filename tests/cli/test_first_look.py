@@ -45,3 +45,20 @@ def test_a_report_beside_the_edges_changes_nothing_in_them(cli, example_data, tm
     assert content(tmp_path / "r.html")["modules"]["size"]
     assert "rows are features" in content(tmp_path / "r.html")["summary"][0]
     assert "End it in" in cli(*arguments, "--report", tmp_path / "r.tsv").stderr
+
+
+def test_a_ranking_is_summed_up_and_reported(cli, example_data, tmp_path):
+    arguments = ["expression", example_data / "cells.h5ad", "--trait", "cell_type", "--condition-on", "depth"]
+    done = cli(*arguments, "--report", tmp_path / "r.html")
+    found = content(tmp_path / "r.html")
+    assert "The best evidence:" in done.stderr
+    assert (found["name"], found["total"]) == ("cells.h5ad", len(done.stdout.splitlines()) - 1)
+    assert cli(*arguments, "-o", tmp_path / "alone.html").exit_code == 0
+    assert content(tmp_path / "alone.html")["rows"] == found["rows"]
+
+
+def test_the_report_of_merged_shards_names_the_first_input(cli, example_data, tmp_path):
+    cli("pack", example_data / "pangenome.Rtab", "-o", tmp_path / "a.mipack")
+    cli("packed", tmp_path / "a.mipack", "--shard", "1/1", "-o", tmp_path / "1.shard")
+    cli("merge", tmp_path / "1.shard", "-o", tmp_path / "r.html")
+    assert content(tmp_path / "r.html")["name"] == "pangenome.Rtab"

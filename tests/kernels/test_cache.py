@@ -28,7 +28,8 @@ def package(tmp_path):
 @pytest.fixture
 def run(package):
     def run(before="", argument=10, **variables):
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")} | variables
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+        environment |= {"NUMBA_CACHE_DIR": str(package / "__pycache__"), **variables}
         command = [sys.executable, "-B", "-c", f"{before}\n{REPORT.format(argument)}"]
         done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
@@ -74,8 +75,6 @@ def test_a_full_disk_does_not_stop_the_run(package, run):
 
 
 def test_a_numba_with_other_private_parts_still_computes(run):
-    changes = (
-        "from numba import core, njit; njit(lambda: 0)(); del core.caching.FunctionCache, core.cpu.CPUTargetOptions"
-    )
+    changes = "from numba import core, njit; njit(lambda: 0)(); del core.caching.NullCache, core.cpu.CPUTargetOptions"
     assert run(changes) == "21 compiled"
     assert "each run compiles them" in run.warnings

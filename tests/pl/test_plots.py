@@ -170,3 +170,49 @@ def test_names_are_never_formulas():
     for drawn in (ax, mio.pl.heatmap(network, show=False), mio.pl.partners(network, names[0], show=False)):
         drawn.figure.canvas.draw()
     assert mio.pl.heatmap(network) is None
+
+
+def test_the_leukaemia_oncoplot_has_the_commonest_genes_and_their_classes(data):
+    path = data / "presence_absence/tcga_laml.maf.gz"
+    ax = mio.pl.presence(mio.network(mio.read_maf(path), preset="tumours"), n=10, show=False)
+    genes = [label.split()[0] for label in texts(ax.get_yticklabels())]
+    assert set(genes) == set("FLT3 DNMT3A NPM1 IDH2 IDH1 TET2 RUNX1 NRAS TP53 CEBPA".split())
+    maf = pd.read_csv(path, sep="\t").query("Variant_Classification not in ['Silent', 'Intron', 'RNA', 'IGR']")
+    kind_of = {to_hex(patch.get_facecolor()): patch.get_label() for patch in ax.get_legend().get_patches()}
+    for gene, image in zip(genes, ax.images, strict=True):
+        by_tumour = maf[maf["Hugo_Symbol"] == gene].groupby("Tumor_Sample_Barcode")["Variant_Classification"]
+        expected = [kinds.iloc[0] if len(kinds) == 1 else "several mutations" for _, kinds in by_tumour]
+        shown = [kind_of[to_hex(colour)] for colour in image.get_array()[0]]
+        assert sorted(kind for kind in shown if kind != "absent") == sorted(expected)
+
+
+def test_the_heatmap_marks_significant_edges_and_those_that_correction_removes():
+    noise = pd.DataFrame(np.random.default_rng(1).random((400, 12)) < 0.5).add_prefix("noise")
+    network = mio.network(frame := linked(3).join(noise), top_k=None)
+    ax = mio.pl.heatmap(network, list(frame), show=False)
+    names = texts(ax.get_yticklabels())
+    for marks, kind in zip(ax.collections, ("qvalue <= 0.05", "qvalue > 0.05 > pvalue"), strict=True):
+        expected = set(map(frozenset, network.edges.query(kind)[["source", "target"]].to_numpy()))
+        assert {frozenset((names[int(i)], names[int(j)])) for i, j in marks.get_offsets()} == expected != set()
+
+
+def test_a_subtitle_counts_the_edges_among_the_features_that_are_drawn():
+    ax = mio.pl.network(mio.network(linked(12)), ["g0", "g1", "g2"], show=False)
+    assert ax.texts[0].get_text() == "3 edges among them, all significant at q ≤ 0.05"
+
+
+def test_a_network_shows_one_module_or_the_colours_of_a_column(clustered):
+    adata = clustered.copy()
+    adata.var["is_odd"] = [name[-1] in "13579" for name in adata.var_names]
+    ax = mio.pl.network(adata, module=adata.var["mi_module"]["B1"], n=10, color="is_odd", show=False)
+    assert {name[0] for name in texts(boxes(ax))} == {"B"}
+    colour_of = {patch.get_label(): patch.get_facecolor() for patch in ax.get_legend().get_patches()}
+    for box in boxes(ax):
+        assert box.get_bbox_patch().get_facecolor() == colour_of[f"is_odd: {adata.var['is_odd'][box.get_text()]}"]
+    by_count = sorted(
+        (adata.var["mi_network_count"][box.get_text()], -sum(box.get_bbox_patch().get_facecolor()))
+        for box in boxes(mio.pl.network(adata, n=10, color="count", show=False))
+    )
+    assert (np.diff([darkness for _, darkness in by_count]) >= 0).all()
+    with pytest.raises(KeyError, match="is_odd"):
+        mio.pl.network(adata, color="absent")

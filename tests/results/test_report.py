@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 
 import mi_omics as mio
 
@@ -30,10 +31,10 @@ def opened(browser, tmp_path):
     page.on("pageerror", lambda error: problems.append(error))
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
+    page.on("request", lambda request: re.search("^blob:|report.html$", request.url) or problems.append(request.url))
 
-    def open_report(network):
-        network.write(tmp_path / "report.html")
+    def open_report(result, **options):
+        mio.write_report(result, tmp_path / "report.html", **options)
         page.goto((tmp_path / "report.html").as_uri())
         return page
 
@@ -150,3 +151,80 @@ def test_a_comparison_has_a_table_for_each_group_and_is_never_recomputed(opened,
     drawn = mio.pl.heatmap(network, list(frame), show=False)
     assert set(np.abs(drawn.images[0].get_array().compressed())) == set(network.edges["mi"])
     plt.close(drawn.figure)
+
+
+def saved(page, table):
+    with page.expect_download() as download:
+        page.click(f"#{table} button:text-is('Save as CSV')")
+    return pd.read_csv(download.value.path())
+
+
+def test_a_near_name_is_offered_and_opens_only_when_chosen(opened, frame):
+    page = opened(mio.network(frame.rename(columns={"A0": "CD200", "A1": "CD22", "B0": "Lyz", "B1": "LYZ"})))
+    search(page, "CD20")
+    assert page.locator("#node h3").count() == 0
+    assert page.locator("#near button").all_text_contents() == ["CD200", "CD22"]
+    page.click("#near button:text-is('CD22')")
+    assert page.inner_text("#node h3") == "CD22"
+    search(page, "lyz")
+    assert page.locator("#near button").all_text_contents() == ["Lyz", "LYZ"]
+    search(page, "LYZ")
+    assert page.inner_text("#node h3") == "LYZ"
+
+
+def test_tables_are_saved_whole_under_the_filters_and_names_stay_text(opened, frame):
+    network = mio.network(frame.rename(columns={"A0": '=1+1,"x"'}))
+    page = opened(network)
+    page.select_option("#q", "0.05")
+    found, expected = saved(page, "edges"), network.edges.query("qvalue <= 0.05")
+    assert found["source"].tolist() == expected["source"].str.replace("=", "'=").tolist()
+    np.testing.assert_allclose(found[["mi", "n11", "pvalue"]], expected[["mi", "n11", "pvalue"]], rtol=1e-5)
+    assert saved(page, "modules")["size"].tolist() == [4, 4]
+
+
+@pytest.mark.parametrize("options", [{}, {"tree": "infer"}, {"clr": True, "replicates": np.arange(300) % 10}, None])
+def test_every_column_is_explained(opened, frame, options):
+    frame.iloc[150:, 0] = frame.iloc[150:, 9].to_numpy()
+    page = opened(mio.compare(frame, np.arange(300) < 150) if options is None else mio.network(frame, **options))
+    page.click("#edges tbody tr")
+    assert page.locator("dt").all_text_contents() == page.locator("th button").all_text_contents() != []
+    assert all(page.locator("dd").all_text_contents())
+
+
+def test_modules_have_the_colours_of_the_picture_and_loose_ones_stand_apart(opened, frame):
+    rng = np.random.default_rng(1)
+    left, right = rng.random((2, 300)) < 0.3
+    network = mio.network(frame.assign(left=left, middle=left | right, right=right), fdr=0.001)
+    network.find_modules()
+    page = opened(network)
+    in_report = dict(page.evaluate("network.data.filter(t => t.marker).map(t => [t.name, t.marker.color])"))
+    for names in (None, ["B0", "B1"]):
+        legend = mio.pl.network(network, names, show=False).get_legend()
+        keys = {patch.get_label(): to_hex(patch.get_facecolor()) for patch in legend.get_patches()}
+        assert set() < {key for key in keys.items() if "module" in key[0]} <= set(in_report.items())
+    assert column(page, "modules", 1) == ["0", "1"]
+    assert [sorted(hubs.split(", ")) for hubs in column(page, "loose", 5)] == [["left", "middle", "right"]]
+
+
+def test_variants_have_their_file_their_rsids_and_their_linkage(opened, data):
+    network = mio.network(mio.read_vcf(data / "plink/LCT.vcf.gz", preset="linkage"), preset="linkage")
+    page = opened(network)
+    assert page.title() == "LCT.vcf.gz: mi_omics report"
+    assert all(name.startswith("rs") for name in column(page, "edges", 1) + column(page, "modules", 5))
+    search(page, "rs4988235")
+    assert (page.inner_text("#node h3"), column(page, "partners", 1)[0]) == ("rs4988235", "rs182549")
+    assert page.locator("#linkage .heatmaplayer image").count() == 1
+    most = page.evaluate("Math.max(...data.linkage.z.map((row) => Math.max(...row)))")
+    assert most == pytest.approx(network.edges["mi"].max(), abs=0.002)
+
+
+def test_a_ranking_is_reported_by_its_evidence(opened, frame):
+    ranking = mio.rank_features(frame.iloc[:, 1:].rename(columns={"A1": HOSTILE[0]}), frame["A0"].to_numpy())
+    page = opened(ranking, name="<b>cohort")
+    expected = ranking.sort_values("pvalue", kind="stable")["feature"].tolist()
+    assert page.inner_text("h1") == "<b>cohort: mi_omics report"
+    assert column(page, "ranking", 1) == saved(page, "ranking")["feature"].tolist() == expected
+    assert page.locator("#evidence .point").count() == len(ranking)
+    assert all(page.locator("dd").all_text_contents())
+    page.fill("#filter", "NOISE")
+    assert len(column(page, "ranking", 1)) == 6

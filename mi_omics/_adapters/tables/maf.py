@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from sys import intern
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from ..._io.delimited import Sheet, fold, matching
 from ..._io.outputs import PathLike
 from ..._io.sources import opened, path_list
 from ..._matrix.encoders import ZeroOrOne
-from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks
+from ..._matrix.matrix import BinaryMatrix, Meaning, from_bits, keeps_remarks, with_mutations
 from ..._matrix.packing import pack
 from ..._utils.docstrings import documented
 from ..._utils.messages import listing, note, warn
@@ -77,6 +78,14 @@ def read_maf(
         Which genes were assayed in which tumours; the others are missing there. Files, or a folder of them: a
         table of tumours and their panels, and each panel's genes. Or a mapping from tumour to genes.
     {charset}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = {"Hugo_Symbol": ["FLT3", "NPM1", "FLT3"], "Tumor_Sample_Barcode": ["t1", "t1", "t2"]}
+    >>> pd.DataFrame(rows).to_csv("cohort.maf", sep="\\t", index=False)
+    >>> read_maf("cohort.maf", classes="all", samples=["t1", "t2", "t3"])
+    BinaryMatrix: 3 samples x 2 features, 3 present, 0 missing
     """
     asked = [classes] if isinstance(classes, str) else list(classes)
     counted = {fold(one) for name in asked for one in (NONSYNONYMOUS if fold(name) == "nonsynonymous" else [name])}
@@ -89,7 +98,7 @@ def read_maf(
 
     tumours: dict[str, int] = {}
     sequenced: list[str] = []
-    mutated: set[tuple[int, str]] = set()
+    mutations: list[tuple[str, str, str]] = []
     seen: Counter[str] = Counter()
     by_file: dict[PathLike, str] = {}
     left_out: Counter[str] = Counter()
@@ -97,20 +106,20 @@ def read_maf(
         for gene, tumour, kind in _mutations(one, charset, sequenced, classified="all" not in counted):
             if tumour in _UNNAMED and len(paths) > 1:
                 tumour = by_file[one] = by_file.get(one) or _file_label(one, paths)
-            row = tumours.setdefault(tumour, len(tumours))
+            tumours.setdefault(tumour, len(tumours))
             seen[kind] += 1
             if not counts(kind):
                 left_out[f"{kind or 'unclassified'} mutations"] += 1
             elif gene in ("", ".", "Unknown", "__UNKNOWN__"):
                 left_out["mutations outside any gene"] += 1
             else:
-                mutated.add((row, gene))
+                mutations.append((intern(tumour), intern(gene), intern(kind)))
     if by_file:
         note("The tumours that their files do not name are called after those: %s.", listing(by_file.values(), 3))
     terms = dict.fromkeys(term for kind in seen for term in _terms(kind))
     known = {"all", "nonsynonymous", *_CLASSES_OF, *map(fold, [*NONSYNONYMOUS, *terms, *filter(counts, seen)])}
     known = known.union(*(_CLASSES_OF.get(fold(term), ()) for term in terms))
-    if (unknown := [name for name in asked if fold(name) not in known]) or not mutated:
+    if (unknown := [name for name in asked if fold(name) not in known]) or not mutations:
         raise ValueError(
             f"No mutation is of the class {listing(unknown or asked)}. "
             f"Choose `classes` from {listing(['all', *terms], 30)}."
@@ -129,7 +138,7 @@ def read_maf(
             note("Tumours without a row in the MAF are not counted. If there are any, list all in `samples`.")
         else:
             _add_unmutated(tumours, [name for name, genes in assayed.items() if genes], "`panels`", is_whole=False)
-    return _matrix(tumours, mutated, assayed, left_out, asked)
+    return _matrix(tumours, pd.DataFrame(mutations, columns=["tumour", "gene", "kind"]), assayed, left_out, asked)
 
 
 def _file_label(path: PathLike, paths: list[PathLike]) -> str:
@@ -161,7 +170,8 @@ def _mutations(
         needs = "A MAF file needs that column."
         gene, tumour = sheet.column(_COLUMNS[0], needs), sheet.column(_COLUMNS[1], needs)
         kinds = next((name for name in (_COLUMNS[2], "Consequence") if matching(name, sheet.header)), _COLUMNS[2])
-        kind = sheet.column(kinds, 'Without it, set `classes="all"`.') if classified else None
+        has_kinds = classified or matching(kinds, sheet.header)
+        kind = sheet.column(kinds, 'Without it, set `classes="all"`.') if has_kinds else None
         for line, cells in sheet:
             if not cells[tumour]:
                 raise ValueError(
@@ -186,15 +196,16 @@ def _add_unmutated(tumours: dict[str, int], listed: list[str], origin: str, *, i
 
 def _matrix(
     tumours: dict[str, int],
-    mutated: set[tuple[int, str]],
+    mutations: pd.DataFrame,
     assayed: Mapping[str, frozenset[str] | None] | None,
     left_out: Counter[str],
     classes: list[str],
 ) -> BinaryMatrix:
     import scipy.sparse as sp
 
-    rows, genes = zip(*mutated, strict=True)
-    columns, names = pd.factorize(np.array(genes, object), sort=True)
+    mutated = mutations.drop_duplicates(["tumour", "gene"])
+    rows = mutated["tumour"].map(tumours).to_numpy()
+    columns, names = pd.factorize(mutated["gene"].to_numpy(object), sort=True)
     warn_of_twins(tumours, "tumours")
     warn_of_twins(names, "genes")
     warn_of_dates(names)
@@ -204,6 +215,7 @@ def _matrix(
         bits = without_unassayed(bits, obs.index, var.index, assayed)
         left_out["mutated genes outside their tumour's panel"] = len(mutated) - bits.state_counts()[1].sum()
     reader = {"classes": classes, "panels": None if assayed is None else True}
-    return from_bits(
+    matrix = from_bits(
         bits, obs=with_patients(obs), var=var, left_out=left_out, reader=reader, meaning=Meaning(kind="tumours")
     )
+    return with_mutations(matrix, mutations.astype("category"))

@@ -76,6 +76,11 @@ def read_table(
     delimiter
         Found by default.
     {charset}
+
+    Examples
+    --------
+    >>> read_table("example_data/gene_presence_absence.csv")
+    BinaryMatrix: 200 samples x 337 features, 23,190 present, 0 missing
     """
     check_choice("missing", missing, get_args(Unknown))
     choices = gathered(Choices, locals())

@@ -172,6 +172,11 @@ def read_text(
     delimiter
         Of a table. Found by default.
     {charset}
+
+    Examples
+    --------
+    >>> read_text("example_data/notes.csv", preset="text")
+    BinaryMatrix: 900 samples x 43 features, 4,808 present, 0 missing
     """
     tokenising = gathered(Tokenising, locals())
     limits = _TermLimits(min_df=min_df, max_df=max_df, max_features=max_features)

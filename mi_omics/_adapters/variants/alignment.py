@@ -65,6 +65,13 @@ def read_alignment(
     -------
     Sequences x variants, as from :func:`read_vcf`. ``pos`` is the column, from 1, and ``ref`` its commonest base. The
     chromosome is ``1``, or the first one of ``genes`` or ``group_by``.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("core.aln").write_text(">a\\nACGT\\n>b\\nACGA\\n>c\\nTCGA\\n")
+    >>> read_alignment("core.aln").var[["pos", "ref", "alt"]].values.tolist()
+    [[1, 'A', 'T'], [4, 'A', 'T']]
     """
     options = gathered(VariantOptions, locals())
     refuse_foreign(path)

@@ -59,6 +59,12 @@ def from_allel(
     Returns
     -------
     Samples x variants, as from :func:`read_vcf`.
+
+    Examples
+    --------
+    >>> import allel
+    >>> from_allel(allel.GenotypeArray([[[0, 1], [0, 0], [1, 1]], [[0, 0], [-1, -1], [0, 1]]]))
+    BinaryMatrix: 3 samples x 2 features, 3 present, 1 missing
     """
     options = gathered(VariantOptions, locals())
     is_array = hasattr(data, "shape")

@@ -60,6 +60,10 @@ def read_plink(
     Returns
     -------
     Samples x variants, as from :func:`read_vcf`. Samples are named by IID, or ``FID_IID`` if IIDs repeat.
+
+    Examples
+    --------
+    >>> cohort = read_plink("cohort.bed", preset="linkage", region="2:136000000-137000000")  # doctest: +SKIP
     """
     options = gathered(VariantOptions, locals())
     check_choice("counted_allele", counted_allele, ("a1", "a2", "minor"))

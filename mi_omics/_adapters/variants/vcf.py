@@ -86,6 +86,11 @@ def read_vcf(
     Returns
     -------
     Samples x variants, named ``CHROM:POS:REF:ALT``. ``var`` has ``chrom``, ``pos``, ``rsid``, ``ref`` and ``alt``.
+
+    Examples
+    --------
+    >>> read_vcf("example_data/cohort.vcf.gz", preset="linkage", region="2")
+    BinaryMatrix: 300 samples x 323 features in 3 states, 25,262 present, 0 missing
     """
     check_choice("counted_allele", counted_allele, ("alt", "minor"))
     options = gathered(VariantOptions, locals())

@@ -1,67 +1,23 @@
-// The report's page. Users' text is only ever set as text, or escaped for Plotly, which reads a few tags.
-"use strict";
-const $ = (id) => document.getElementById(id);
-const data = JSON.parse($("data").textContent);
-const records = (columns) =>
-  (Object.values(columns)[0] ?? []).map((_, k) =>
-    Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[k]])));
+// The report of a network. It follows page.js.
 const nodes = records(data.nodes), modules = records(data.modules);
 const joined = (edge) => ({ ...edge, source: nodes[edge.source], target: nodes[edge.target] });
 const edges = records(data.edges).map(joined), dropped = records(data.dropped).map(joined);
 const overview = new Map(records(data.drawn).map(({ node, x, y }) => [nodes[node], [x, y]]));
 for (const node of nodes) node.first = nodes[node.first];
 
-const LEVEL = 0.05, PAGE = 15, MOST_IN_RING = 30, GREY = "#bbbbbb";
-const PALETTE = ["#1b9e77", "#e6ab02", "#7570b3", "#d95f02", "#e7298a", "#66a61e", "#17becf", "#a6761d", "#393b79", "#fb9a99"];
-const moduleColours = new Map();
-const shownModules = [...overview.keys()].map((node) => node.module).filter((module) => module != null);
-for (const module of [...new Set(shownModules)].sort((a, b) => a - b).slice(0, PALETTE.length)) {
-  moduleColours.set(module, PALETTE[moduleColours.size]);
-}
+const MOST_IN_RING = 30, MOST_OFFERED = 12, GREY = "#dddddd";
+const moduleColours = new Map(data.colours.sort(([a], [b]) => a - b));
 let places = overview, selected = null, near = new Set();
 
-function element(tag, ...children) {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
-}
-const paragraphs = (lines) => lines.map((line) => element("p", line));
-const button = (label, onclick) => Object.assign(element("button", label), { onclick });
-const escaped = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 const labelOf = (node) => node.label + (node.copies ? ` +${node.copies}` : "");
 const relation = (edge) => (edge.phi ? data.signs[edge.phi < 0 ? 1 : 0] : "dependent");
+const savedEdge = {
+  source: (edge) => edge.source.name, target: (edge) => edge.target.name,
+  ...fields(Object.keys(data.edges).filter((name) => !["source", "target"].includes(name))),
+  ...(data.nodes.rsid ? { source_rsid: (edge) => edge.source.rsid, target_rsid: (edge) => edge.target.rsid } : {}),
+};
 const passes = (edge) =>
   (edge.qvalue ?? 1) <= Number($("q").value) && ($("sign").value === "0" || edge.phi * $("sign").value > 0);
-
-function shown(value, column = "") {
-  if (typeof value !== "number") return value ?? "";
-  if (value === 0 && column.endsWith("value")) return "< 1e-300";
-  if (Number.isInteger(value) || Math.abs(value) >= 100) return Math.round(value).toLocaleString("en");
-  return Math.abs(value) < 1e-3 ? value.toExponential(1) : value.toPrecision(3);
-}
-
-/** A table that sorts and pages. `columns` maps each heading to a function of the row. */
-function table(place, rows, columns, pick, sort = {}, start = 0) {
-  const again = (...changed) => table(place, rows, columns, pick, ...changed);
-  const order = (a, b) => (a == null) - (b == null) || sort.way * (a < b ? -1 : a > b ? 1 : 0);
-  const sorted = sort.by ? [...rows].sort((a, b) => order(columns[sort.by](a), columns[sort.by](b))) : rows;
-  const head = Object.keys(columns).map((by) => {
-    const cell = element("th", button(by, () => again({ by, way: sort.by === by ? -sort.way : 1 })));
-    if (sort.by === by) cell.setAttribute("aria-sort", sort.way > 0 ? "ascending" : "descending");
-    return cell;
-  });
-  const body = sorted.slice(start, start + PAGE).map((row) => {
-    const line = element("tr", ...Object.entries(columns).map(([name, of]) => element("td", shown(of(row), name))));
-    const onkeydown = (event) => event.key === "Enter" && pick(row);
-    return Object.assign(line, { tabIndex: 0, onclick: () => pick(row), onkeydown });
-  });
-  const turn = (label, to) => Object.assign(button(label, () => again(sort, to)), { disabled: to < 0 || to >= rows.length });
-  const where = ` ${shown(start + 1)} to ${shown(start + body.length)} of ${shown(rows.length)} `;
-  place.replaceChildren(
-    rows.length ? element("table", element("thead", element("tr", ...head)), element("tbody", ...body)) : "None.",
-    ...(rows.length > PAGE ? [turn("Previous", start - PAGE), where, turn("Next", start + PAGE)] : []));
-}
-const fields = (names) => Object.fromEntries(names.map((name) => [name, (row) => (row[name] === "Infinity" ? Infinity : row[name])]));
 
 /** A pair's 2x2 tables: one, or one for each group of a comparison, or those over branches and over samples. */
 function showPair(edge) {
@@ -75,7 +31,7 @@ function showPair(edge) {
     const head = element("tr", ...["", b, `not ${b}`].map((name) => element("th", name)));
     return element("table", element("caption", what + expected), head, row(a, "11", "10"), row(`not ${a}`, "01", "00"));
   });
-  const verdict = `q ${edge.qvalue ? "= " : ""}${shown(edge.qvalue, "qvalue")}${edge.qvalue > LEVEL ? ", not significant" : ""}`;
+  const verdict = `q ${edge.qvalue ? "= " : ""}${shown(edge.qvalue, "qvalue")}${edge.qvalue > data.level ? ", not significant" : ""}`;
   $("pair").replaceChildren(element("p", `${a} & ${b}: ${relation(edge)}, ${verdict}`), ...tables);
 }
 
@@ -93,14 +49,15 @@ function select(node, edge) {
   if (!places.has(node.first) || (places !== overview && !edge)) places = ring(own.map(other), node.first);
   const twins = node.members ?? nodes.filter((twin) => twin.first === node.first).map((twin) => twin.name).join(";");
   const module = node.module == null ? "" : `, module ${node.module}`;
-  $("node").replaceChildren(element("h3", node.name), ...paragraphs([
+  $("node").replaceChildren(element("h3", node.rsid === node.label ? node.label : node.name), ...paragraphs([
     `In ${shown(node.count)} samples${module}. Edges: ${shown(node.degree)}` +
       (all.length < node.degree ? `, of which this report holds ${all.length}.` : "."),
-    ...[node.rsid, node.gene].filter(Boolean),
+    ...[node.rsid === node.label ? node.name : node.rsid, node.gene].filter(Boolean),
     ...(node.copies ? [`Identical: ${twins.replaceAll(";", ", ")}`] : []),
   ]));
   const columns = { partner: (edge) => other(edge).label, ...fields(["mi", "phi", "qvalue"]) };
-  table($("partners"), own, columns, showPair);
+  $("near").replaceChildren();
+  table($("partners"), own, columns, { pick: showPair, saved: savedEdge });
   if (edge ?? own[0]) showPair(edge ?? own[0]);
   else $("pair").replaceChildren();
   draw();
@@ -108,7 +65,7 @@ function select(node, edge) {
 
 function unselect(text, view = overview) {
   [selected, places] = [null, view];
-  for (const id of ["pair", "partners"]) $(id).replaceChildren();
+  for (const id of ["near", "pair", "partners"]) $(id).replaceChildren();
   $("node").replaceChildren(element("p", text));
   draw();
 }
@@ -122,16 +79,16 @@ function draw() {
   for (const edge of lines) {
     const ends = [edge.source.first, edge.target.first], isOwn = ends.includes(selected?.first);
     if (isOwn) ends.forEach((end) => near.add(end));
-    const opacity = selected && !isOwn ? 0.05 : edge.qvalue <= LEVEL ? (isOwn ? 0.8 : 0.45) : 0.16;
+    const opacity = selected && !isOwn ? 0.05 : edge.qvalue <= data.level ? (isOwn ? 0.8 : 0.45) : 0.16;
     const width = 0.5 + Math.round(7 * Math.min(edge.mi / most, 1)) / 2;
-    const line = { color: edge.phi < 0 ? "#2166ac" : "#b2182b", width, dash: "qvalue" in edge ? "solid" : "dot" };
+    const line = { color: edge.phi < 0 ? BLUE : RED, width, dash: "qvalue" in edge ? "solid" : "dot" };
     const style = JSON.stringify([line, opacity]);
     if (!traces.has(style)) traces.set(style, { x: [], y: [], mode: "lines", line, opacity, hoverinfo: "skip", showlegend: false });
     ["x", "y"].forEach((axis, k) => traces.get(style)[axis].push(...ends.map((end) => places.get(end)[k]), null));
   }
   const colourOf = (node) => ($("colour").checked && moduleColours.get(node.module)) || GREY;
   const named = [...moduleColours].map(([module, colour]) => [colour, `module ${module}`]);
-  const points = [...named, [GREY, "another, or none"]].map(([color, name]) => {
+  const points = [...named, [GREY, "loose, other or none"]].map(([color, name]) => {
     const own = [...places.keys()].filter((node) => colourOf(node) === color);
     const size = own.map((node) => (node === selected?.first ? 20 : 11));
     const opacity = own.map((node) => (!selected || near.has(node) || node === selected.first ? 1 : 0.3));
@@ -147,11 +104,10 @@ function draw() {
     showlegend: $("colour").checked && moduleColours.size > 0, legend: { orientation: "h", y: 0, itemclick: false, itemdoubleclick: false },
     uirevision: places === overview ? "overview" : String(nodes.indexOf(places.keys().next().value)),
   };
-  const config = { scrollZoom: true, responsive: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "toImage"]] };
-  Plotly.react("network", [...traces.values(), ...points], layout, config).then(label);
+  Plotly.react("network", [...traces.values(), ...points], layout, { ...PLOTLY, scrollZoom: true }).then(label);
   $("key").textContent =
     `${places.size} features are drawn. Red: ${data.signs[0]}. Blue: ${data.signs[1]}. Width: ${data.measure}, widest from ` +
-    `${shown(most)} bits. Faint: q > ${LEVEL}. Dotted: beyond top_k. +n: n identical features. Scroll to zoom, for more names.`;
+    `${shown(most)} bits. Faint: q > ${data.level}. Dotted: beyond top_k. +n: n identical features. Scroll to zoom, for more names.`;
 }
 
 /** Name as many nodes as fit at this zoom, the best connected first. */
@@ -172,25 +128,73 @@ function label() {
 function showEdges() {
   const measures = Object.keys(data.edges).filter((name) => !/^(source|target|pvalue|samples_.*|n[01]{2}_.*|expected_.*)$/.test(name));
   const columns = { source: (edge) => edge.source.label, target: (edge) => edge.target.label, ...fields(measures) };
-  table($("edges"), edges.filter(passes), columns, (edge) => {
+  const pick = (edge) => {
     select(edge.source, edge);
     $("controls").scrollIntoView();
-  });
+  };
+  table($("edges"), edges.filter(passes), columns, { pick, saved: savedEdge });
+}
+
+function showModules(place, rows) {
+  const names = Object.keys(data.modules).filter((name) => name !== "is_loose");
+  const pick = ({ module, size }) => {
+    const members = nodes.filter((node) => node.module === module).sort((a, b) => b.degree - a.degree);
+    unselect(`Module ${module}, of ${shown(size)} features. This report holds: ${members.map((node) => node.label).join(", ")}`, ring(members));
+    $("controls").scrollIntoView();
+  };
+  table(place, rows, { ...fields(names), module: (row) => Number(row.module) }, { pick });
+}
+
+function showLinkage({ title, x, y, z }) {
+  $("along-genome").hidden = false;
+  $("about-linkage").textContent = `${title} Each pair stands at its midpoint and its distance, so a linked block is a dark triangle.`;
+  const colorscale = ["#fcfdbf", "#fc8961", "#b73779", "#51127c", "#000004"].map((colour, k) => [k / 4, colour]);
+  const hovertemplate = "%{x:.3f} Mb, %{y:.1f} kb apart: %{z} bits<extra></extra>";
+  const axis = (text) => ({ title: { text }, showgrid: false, zeroline: false });
+  const layout = { xaxis: axis("Midpoint, Mb"), yaxis: axis("Distance, kb"), plot_bgcolor: GREY, margin: { t: 10 } };
+  const trace = { type: "heatmap", x, y, z, zmin: 0, colorscale, hovertemplate, hoverongaps: false, colorbar: { title: { text: "bits" } } };
+  Plotly.newPlot("linkage", [trace], layout, { ...PLOTLY, modeBarButtons: [["resetScale2d", "toImage"]] });
 }
 
 const spellings = (node) => [node.name, ...`${node.rsid ?? ""};${node.members ?? ""};${node.gene ?? ""}`.split(";")].filter(Boolean);
-function matches(text) {
-  const tests = [(name) => name === text, (name) => name.toLowerCase() === text.toLowerCase(), (name) => name.toLowerCase().includes(text.toLowerCase())];
-  return [...new Set(tests.flatMap((test) => nodes.filter((node) => spellings(node).some(test))))];
+const known = (test) => nodes.filter((node) => spellings(node).some(test));
+
+/** Whether two names differ by at most one letter that is added, dropped or changed, or by two that are swapped. */
+function isTypo(a, b) {
+  let start = 0, end = 0;
+  while (start < a.length && a[start] === b[start]) start++;
+  while (end < Math.min(a.length, b.length) - start && a.at(-1 - end) === b.at(-1 - end)) end++;
+  const [x, y] = [a, b].map((name) => name.slice(start, name.length - end));
+  return Math.max(x.length, y.length) <= 1 || (x.length === 2 && y === x[1] + x[0]);
 }
-$("search").oninput = () => $("matches").replaceChildren(...matches($("search").value).slice(0, 10).map((node) => new Option("", node.name)));
-$("search").onchange = () => {
-  const text = $("search").value.trim(), [node] = matches(text);
-  if (!text) return;
+
+/** The features of this name, in any case if none has this one. */
+function named(text) {
+  const exact = known((name) => name === text);
+  return exact.length ? exact : known((name) => name.toLowerCase() === text.toLowerCase());
+}
+
+function alike(text) {
+  const tests = [(name) => name.startsWith(text), (name) => name.includes(text), (name) => isTypo(name, text)];
+  return [...new Set(tests.flatMap((test) => known((name) => test(name.toLowerCase()))))];
+}
+
+/** Only an exact name opens a feature, as a near one is often another gene: CD200 is not CD20. */
+function search(text) {
+  const found = named(text), offered = found.length ? found : alike(text.toLowerCase());
   places = overview;
-  if (node) select(node);
-  else unselect(`No edge in this report has a feature like "${text}".`);
-};
+  if (found.length === 1) return select(found[0]);
+  const absent = `No edge in this report has a feature called "${text}".${offered.length ? " These names are near:" : ""}`;
+  unselect(found.length ? `"${text}" stands for ${shown(found.length)} features. Choose one:` : absent);
+  $("near").append(...offered.slice(0, MOST_OFFERED).map((node) => button(node.label, () => select(node))));
+}
+
+$("search").oninput = ({ target }) =>
+  $("matches").replaceChildren(...alike(target.value.trim().toLowerCase()).slice(0, MOST_OFFERED).map((node) => new Option(node.rsid ?? "", node.name)));
+let searched = "";
+// A change is also reported when the box loses the focus, which must not undo a click on an offered name.
+$("search").onchange = ({ target }) => target.value.trim() && target.value !== searched && search((searched = target.value).trim());
+$("search").onkeydown = ({ key, target }) => key === "Enter" && target.value.trim() && search((searched = target.value).trim());
 $("reset").onclick = () => unselect("Click a feature, or search for one, to see its partners and their tables.");
 for (const id of ["q", "sign", "colour"]) {
   $(id).onchange = () => {
@@ -201,8 +205,6 @@ for (const id of ["q", "sign", "colour"]) {
 }
 
 $("sign").append(new Option(data.signs[0], "1"), new Option(data.signs[1], "-1"));
-$("summary").append(...paragraphs([...data.read, ...data.summary]));
-$("warnings").append(...paragraphs(data.warnings.map((text) => `Warning: ${text}`)));
 $("subset").textContent = edges.length === data.totals.edges
   ? `All ${shown(edges.length)} edges, under the filters above. Click a heading to sort, or a row for its table.`
   : `This report holds ${shown(edges.length)} of the ${shown(data.totals.edges)} edges: significant ones first, and of ` +
@@ -213,18 +215,16 @@ if (data.parameters.compare) {
 }
 $("about-modules").textContent = data.parameters.compare
   ? `Any modules are of pairs that are ${data.signs[0]}.`
-  : `Groups of features that are linked by positive edges, with their best connected members: ${modules.length} of ${data.totals.modules}.`;
-$("command").textContent = data.command ?? "Written by Network.write, in Python.";
-const listed = (values, between) => Object.entries(values).map((pair) => pair.join(between)).join(", ");
-$("versions").textContent = listed(data.versions, " ");
-$("parameters").textContent = listed(data.parameters, " = ");
+  : `Groups of features that are linked by positive edges, with their best connected members.` +
+    (modules.length < data.totals.modules ? ` This report holds ${shown(modules.length)} of ${shown(data.totals.modules)}.` : "");
 showEdges();
-const moduleColumns = { ...fields(Object.keys(data.modules)), module: (row) => Number(row.module) };
-table($("modules"), modules, moduleColumns, ({ module, size }) => {
-  const members = nodes.filter((node) => node.module === module).sort((a, b) => b.degree - a.degree);
-  unselect(`Module ${module}, of ${shown(size)} features. This report holds: ${members.map((node) => node.name).join(", ")}`, ring(members));
-  $("controls").scrollIntoView();
-});
+const loose = modules.filter((module) => module.is_loose);
+showModules($("modules"), modules.filter((module) => !module.is_loose));
+showModules($("loose"), loose);
+$("set-apart").hidden = !loose.length;
+$("set-apart").firstChild.textContent =
+  `${shown(loose.length)} more are loose: little more than chains of single edges, which chance can give too.`;
+if (data.linkage) showLinkage(data.linkage);
 $("reset").onclick();
 $("network").on("plotly_click", ({ points: [point] }) => select(nodes[point.customdata]));
 $("network").on("plotly_relayout", (change) => "annotations" in change || label());
