@@ -1,4 +1,4 @@
-"""Presets: for each kind of data, a table of ordinary options. docs/choosing.md has the evidence for each."""
+"""Presets: for each kind of data, a table of ordinary options. docs/choosing.md has the reasons for each."""
 
 import inspect
 from collections.abc import Callable, Collection, Mapping

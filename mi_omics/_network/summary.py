@@ -59,6 +59,8 @@ def summary(network: Network) -> list[str]:
         lines.append("So many pairs pass that the q-values are upper bounds.")
     if parameters.get("qvalues_are_estimates"):
         lines.append("So many pairs pass that their number and the q-values are estimates, good to 2%.")
+    if n_pruned := network.left_out.get("indirect edges"):
+        lines.append(f"Pruned {n_pruned:,} indirect edges.")
     found = np.flatnonzero(are_significant(edges, parameters))
     verdict = _significant_at(parameters) + _count_of_pairs(network, len(found))
     lines.append(verdict + (" The strongest:" if len(found) else ""))

@@ -260,7 +260,7 @@ save
 """,
     "example variants": """
 >>> import mi_omics as mio
->>> cohort = mio.read_vcf("example_data/cohort.vcf.gz", preset="linkage")
+>>> cohort = mio.read_vcf("example_data/cohort.vcf.gz", preset="linkage", region="2")
 >>> network = mio.network(cohort, preset="linkage")
 """,
 }

@@ -6,6 +6,7 @@ respells those as its own flags.
 
 import logging
 import re
+import shutil
 import sys
 import threading
 import time
@@ -130,4 +131,8 @@ def _bar(label: str, done: int, total: int | None, unit: str) -> Any:
         warnings.filterwarnings("ignore", "IProgress not found")  # without ipywidgets, the bar is text
         from tqdm.auto import tqdm
 
-    return tqdm(desc=label, initial=done, total=total, unit=f" {unit}", unit_scale=True, leave=False, miniters=1)
+    columns, rows = shutil.get_terminal_size()  # tqdm would draw nothing in a terminal that reports no size
+    size = {"ncols": columns - 1, "nrows": rows} if sys.stderr.isatty() else {}
+    return tqdm(
+        desc=label, initial=done, total=total, unit=f" {unit}", unit_scale=True, leave=False, miniters=1, **size
+    )

@@ -56,7 +56,7 @@ def each(folder, command, inputs, answer):
         *each("tables", "table", ["abricate_hits.tab", "unitigs.pyseer"], ("33 samples x 4 features, 70 ", 16, 0.4617)),
         ("tables", "table total_row.csv", ("40 samples", 0, 1.0)),
         ("variants", "vcf plain.vcf --group-by genes.gff", ("pbp2x & pbp1a", *GENES[1:])),
-        ("variants", "vcf plain.vcf --genes genes.gff", (":G (pbp2x) & 1:2000:A:G (pbp1a)", *GENES[1:])),
+        ("variants", "vcf plain.vcf --genes genes.gff", ("rs0 (pbp2x) & rs1 (pbp1a)", *GENES[1:])),
         ("variants", "alignment core.aln", ("41 samples x 3 features", 16, 0.5287)),
         *each(
             "text",

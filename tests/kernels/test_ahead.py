@@ -25,7 +25,7 @@ RUNS = [
     "expression cells.h5ad --preset cells --modules --plot p.png",
     "expression cells.h5ad --trait cell_type --condition-on depth",
     "table gene_presence_absence.csv --preset pangenome",
-    "text notes.csv --preset text --compare topic --group space",
+    "text notes.csv --preset text --compare topic --group sky",
     "pack vcf cohort.vcf.gz -o c.mipack",
     "packed c.mipack --fdr 0.05 --shard 1/1 -o 1.shard",
     "merge 1.shard",
@@ -53,8 +53,7 @@ def test_the_list_of_signatures_has_every_kernel_and_no_other():
         for path in (ROOT / "mi_omics").rglob("*.py")
         for after in path.read_text("utf-8").split("\n@kernel\ndef ")[1:]
     }
-    called_by_kernels_alone = {"_stats.lineage.changes.gather_word"} & kernels
-    assert {name for name, *_ in ahead.signatures()} | called_by_kernels_alone == kernels
+    assert {name for name, *_ in ahead.signatures()} == kernels
     for options in (Options(), Options(fdr=0.05), Options(condition_on="depth")):
         assert set(late_kernels(options)) <= kernels
     for _, *arguments in ahead.signatures():

@@ -92,3 +92,11 @@ def test_bad_matrices_are_named(bad, error, message):
 def test_too_many_categories():
     with pytest.raises(ValueError, match="allows 16 distinct values"):
         mio.mutual_info(np.arange(40).reshape(20, 2), categorical=True)
+
+
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+def test_stored_zeros_among_rare_features_are_absent(index_type):
+    X = sp.random_array((5000, 20), density=0.005, format="csr", rng=0)
+    X.data = X.data.round()
+    X.indices, X.indptr = X.indices.astype(index_type), X.indptr.astype(index_type)
+    np.testing.assert_array_equal(mio.BinaryMatrix(X).to_anndata().X.toarray(), X.toarray())

@@ -187,7 +187,7 @@ def test_the_leukaemia_oncoplot_has_the_commonest_genes_and_their_classes(data):
 
 
 def test_the_heatmap_marks_significant_edges_and_those_that_correction_removes():
-    noise = pd.DataFrame(np.random.default_rng(1).random((400, 12)) < 0.5).add_prefix("noise")
+    noise = pd.DataFrame(np.random.default_rng(1).random((400, 20)) < 0.5).add_prefix("noise")
     network = mio.network(frame := linked(3).join(noise), top_k=None)
     ax = mio.pl.heatmap(network, list(frame), show=False)
     names = texts(ax.get_yticklabels())

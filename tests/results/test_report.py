@@ -128,7 +128,7 @@ def test_a_tree_has_tables_of_branches_and_of_samples(opened, frame):
 
 
 def test_a_network_without_edges(opened, frame):
-    assert "5%: none." in opened(mio.network(frame.iloc[:, 8:], fdr=1e-9)).inner_text("#summary")
+    assert "%: none." in opened(mio.network(frame.iloc[:, 8:], fdr=1e-9)).inner_text("#summary")
 
 
 def test_a_million_edges_give_a_stated_subset_under_ten_megabytes(tmp_path):

@@ -108,5 +108,5 @@ def test_shards_merge_to_one_run(options, cli, monkeypatch, tmp_path):
     for index in (1, 2, 3):
         cli(*command, "--shard", f"{index}/3", "-o", tmp_path / f"{index}.shard")
     direct = cli(*command)
-    assert ("q-values within 2%" in direct.stderr) == ("--fdr" in options)
+    assert ("estimates, good to 2%" in direct.stderr) == ("--fdr" in options)
     assert cli("merge", *tmp_path.glob("*.shard")).stdout == direct.stdout != ""
