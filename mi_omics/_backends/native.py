@@ -74,7 +74,24 @@ def _cheapest(a: Columns, b: Columns, n_samples: int) -> str:
         n_served = 1 if a.features[0] == b.features[0] else 8  # no other tile has the columns of one on the diagonal
         indexing = (2 * n_samples + 10 * entries) / n_served
         costs["walk"] = a_entries * (12 + 1.5 * entries / n_samples) + indexing + pairs / 8
-    return min(costs, key=costs.__getitem__)
+    best = min(costs, key=costs.__getitem__)
+    return "popcount" if "gather" in best and _ALLOWANCE.covers(costs["popcount"] - costs[best]) else best
+
+
+class _Allowance:
+    """The cycles that a process may lose by not gathering. A small input then never waits for that kernel.
+
+    It takes about 10 ms to load, and seconds to compile.
+    """
+
+    cycles: float = 60_000_000
+
+    def covers(self, cycles: float) -> bool:
+        self.cycles -= cycles
+        return self.cycles > 0
+
+
+_ALLOWANCE = _Allowance()
 
 
 def _listed(side: Columns) -> tuple[int, int]:

@@ -28,7 +28,12 @@ def analyse(source: Input, task: Task, options: Options, engine: Engine, destina
     formats = None if task.shard else of_rankings if task.trait else MATRIX_FORMATS if task.matrix else EDGE_OUTPUTS
     files = [*source.files(), *([options.tree] if isinstance(options.tree, str) else [])]
     destinations.check(files, formats)
-    with _connected(task.scheduler) as client, resources.limited(client=client):
+    from .._kernels.ahead import compiling_ahead
+    from .._pipeline.search import late_kernels
+
+    # The reader has kernels to compile too, so the second core starts here.
+    ahead = [] if task.trait or task.matrix or task.shard else late_kernels(options)
+    with _connected(task.scheduler) as client, resources.limited(client=client), compiling_ahead(ahead):
         matrix = read_input(source)
         destinations.check(files, formats)  # again, as a reader may have found more files
         matrix, options = usable_samples(matrix, options, task.drop_unlabelled)

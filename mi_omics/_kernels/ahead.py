@@ -9,6 +9,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -28,6 +29,7 @@ from .targets import FAMILIES, WARMED_UP, Target
 
 SIGNATURES = Path(__file__).with_name("signatures.jsonl")
 _BYTES_PER_COMPILER = 500_000_000
+_HELPER = threading.Lock()  # so that nested and concurrent calls start only one
 
 
 def signatures() -> list[list[Any]]:
@@ -92,7 +94,9 @@ def compiling_ahead(kernels: Sequence[str]) -> Iterator[None]:
                     process = stack.enter_context(_compiler(lines, subprocess.DEVNULL))
                     stack.callback(process.kill)
 
-        if limits.threads > 1 and limits.memory > 2 * _BYTES_PER_COMPILER and sys.executable:
+        has_room = limits.threads > 1 and limits.memory > 2 * _BYTES_PER_COMPILER
+        if kernels and has_room and sys.executable and _HELPER.acquire(blocking=False):
+            stack.callback(_HELPER.release)
             stack.enter_context(event.install_listener("numba:compile", OnCompile(start)))
         yield
 

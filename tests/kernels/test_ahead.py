@@ -69,7 +69,7 @@ def test_a_first_run_says_so_once_and_compiles_only_what_it_needs(tmp_path, exam
     assert first.stdout == second.stdout
     compiled = [path.name.rpartition("-")[0] for path in tmp_path.glob("*/*/*/*/[!.]*")]
     assert len(compiled) == len(set(compiled)) > 10
-    assert "_test_associations" not in compiled
+    assert not {"_test_associations", "_count_tile"} & set(compiled)
 
 
 @pytest.mark.skipif(platform.system() != "Linux" or not targets.cpu_has("avx2"), reason="needs Linux and AVX2")
@@ -95,7 +95,8 @@ def test_after_a_warm_up_other_cpus_compile_nothing_from_a_read_only_folder(tmp_
         subprocess.run(["chmod", "-R", "u+w", cache], check=True)
     assert "Compiling" not in wide.stderr + narrow.stderr
     assert wide.stdout == narrow.stdout
-    edges = mio.network(mio.read_vcf(example_data / "cohort.vcf.gz")).edges
+    with pytest.warns(UserWarning, match="related groups"):
+        edges = mio.network(mio.read_vcf(example_data / "cohort.vcf.gz")).edges
     found = [float(line.split("\t")[2]) for line in narrow.stdout.splitlines()[1 : len(edges) + 1]]
     np.testing.assert_array_equal(found, edges["mi"])
 

@@ -95,8 +95,8 @@ def test_too_many_categories():
 
 
 @pytest.mark.parametrize("index_type", [np.int32, np.int64])
-def test_stored_zeros_among_rare_features_are_absent(index_type):
-    X = sp.random_array((5000, 20), density=0.005, format="csr", rng=0)
+def test_stored_zeros_among_rare_and_common_features_are_absent(index_type):
+    X = sp.hstack([sp.random_array((5000, 10), density=share, rng=0) for share in (0.005, 0.5)], format="csr")
     X.data = X.data.round()
     X.indices, X.indptr = X.indices.astype(index_type), X.indptr.astype(index_type)
     np.testing.assert_array_equal(mio.BinaryMatrix(X).to_anndata().X.toarray(), X.toarray())
