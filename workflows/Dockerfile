@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f workflows/Dockerfile -t mi-omics:0.2.0 .
+# From the repository's root: docker build -f workflows/Dockerfile -t mi-omics:0.3.0 .
 FROM python:3.12-slim
 
 # Nextflow reads a task's resource use with ps.

@@ -33,6 +33,7 @@ SHARDED = {
     "query": "vcf cohort.vcf.gz --region 1:1-30000 --query {query} --max-distance 20kb --all --min-mi 0.002",
     "tree": "table gene_presence_absence.csv --tree core_genome.nwk --collapse --fdr 0.05",
     "compared": "text notes.csv --compare topic --group {topic} --top-k 1 --fdr 1",
+    "replicated": "text notes.csv --preset text --replicates year --rank-by pvalue --top-k 1",
 }
 
 

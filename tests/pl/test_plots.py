@@ -216,3 +216,10 @@ def test_a_network_shows_one_module_or_the_colours_of_a_column(clustered):
     assert (np.diff([darkness for _, darkness in by_count]) >= 0).all()
     with pytest.raises(KeyError, match="is_odd"):
         mio.pl.network(adata, color="absent")
+
+
+def test_modules_of_the_users_own_are_coloured_too(tmp_path):
+    network = mio.network(linked(8))
+    network.nodes["module"] = np.arange(8) % 2
+    assert {"module 0", "module 1"} <= set(texts(mio.pl.network(network, show=False).get_legend().get_texts()))
+    network.write(tmp_path / "report.html")

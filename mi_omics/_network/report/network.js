@@ -6,7 +6,7 @@ const overview = new Map(records(data.drawn).map(({ node, x, y }) => [nodes[node
 for (const node of nodes) node.first = nodes[node.first];
 
 const MOST_IN_RING = 30, MOST_OFFERED = 12, GREY = "#dddddd";
-const moduleColours = new Map(data.colours.sort(([a], [b]) => a - b));
+const moduleColours = new Map(records(data.colours).sort((a, b) => a.module - b.module).map(({ module, colour }) => [module, colour]));
 let places = overview, selected = null, near = new Set();
 
 const labelOf = (node) => node.label + (node.copies ? ` +${node.copies}` : "");

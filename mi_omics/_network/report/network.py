@@ -43,7 +43,7 @@ def write_network_report(network: Network, path: Path, origin: Origin, spell: Ca
         "scale": full_scale(links),
         "totals": {"edges": len(network.edges), "modules": len(modules)},
         "modules": by_column(modules.head(_MOST_MODULES)),
-        "colours": list(sketch.module_colours(drawn).items()),
+        "colours": by_column(pd.DataFrame(sketch.module_colours(drawn).items(), columns=["module", "colour"])),
         "linkage": _linkage(sketch) if suits_linkage(sketch) else None,
     }
     write_page(

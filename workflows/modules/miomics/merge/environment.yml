@@ -6,4 +6,4 @@ dependencies:
   - conda-forge::pip=25.0
   - pip:
       # Not on a package index: set PIP_FIND_LINKS to a folder that holds the wheel. See docs/nextflow.md.
-      - mi-omics==0.2.0
+      - mi-omics==0.3.0

@@ -3,7 +3,7 @@ process MIOMICS_PACK {
     label 'process_low'
 
     conda "${moduleDir}/environment.yml"
-    container 'mi-omics:0.2.0'
+    container 'mi-omics:0.3.0'
 
     input:
     tuple val(meta), val(kind), path(data, stageAs: 'input/*'), path(metadata, stageAs: 'metadata?/*')
