@@ -41,7 +41,9 @@ CASES = {
 def cohort_folder(settings: Settings) -> Iterator[Path]:
     """MI_OMICS_COHORTS names a folder that keeps the simulated files of full size, which take minutes to write."""
     with tempfile.TemporaryDirectory() as temporary:
-        yield Path(os.environ.get("MI_OMICS_COHORTS", temporary) if settings.full else temporary)
+        folder = Path(os.environ.get("MI_OMICS_COHORTS", temporary) if settings.full else temporary)
+        folder.mkdir(parents=True, exist_ok=True)
+        yield folder
 
 
 def run_in(folder: Path, *command: str) -> bytes:
