@@ -147,6 +147,7 @@ def test_the_schemas_describe_the_parameters_and_the_sheet():
 
     sheet = json.loads((WORKFLOWS / described["input"]["schema"]).read_text())
     rows = list(csv.DictReader((WORKFLOWS / "assets/test_samples.csv").read_text().splitlines()))
+    rows = [{name: cell for name, cell in row.items() if cell} for row in rows]  # an empty cell is no value
     jsonschema.validate(rows, sheet)
     with pytest.raises(jsonschema.ValidationError, match="bam"):
         jsonschema.validate([rows[0] | {"kind": "bam"}], sheet)
