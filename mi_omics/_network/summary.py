@@ -68,7 +68,7 @@ def summary(network: Network) -> list[str]:
         relation = edge.get("change") and f"{edge['change']} in {parameters['group']}"
         relation = relation or (sign_names(parameters)[edge["phi"] < 0] if edge["phi"] else "dependent")
         ends = [edge["source"], edge["target"]]
-        pair = " & ".join(short_labels(ends, network.nodes.loc[ends], rsids=True))
+        pair = " & ".join(short_labels(ends, network.nodes.loc[ends]))
         lines.append(f"  {pair}: {relation}, {edge['mi']:.3g} bits, {_stated('q', edge['qvalue'])}")
     if step := _next_step(network, found):
         lines.append(f"Next: {step}")
@@ -110,7 +110,7 @@ def ranking_summary(table: pd.DataFrame) -> list[str]:
     else:
         lines[-1] += "none." + (" The nearest, which may well be chance:" if len(table) else "")
     best = by_evidence(found if n_found else table).head(_SHOWN)
-    for label, row in zip(short_labels(best["feature"], best, rsids=True), best.to_dict("records"), strict=True):
+    for label, row in zip(short_labels(best["feature"], best), best.to_dict("records"), strict=True):
         relation = {"positive": "goes with", "negative": "goes against"}.get(row["direction"], "has no direction for")
         evidence = f"{_stated('p', row['pvalue'])}, {_stated('q', row['qvalue'])}"
         lines.append(f"  {label}: {relation} {trait} = {row['class']}, {row['mi']:.3g} bits, {evidence}")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -112,8 +114,9 @@ def rank_features(
         table = table[table["direction"] == options.sign]
     table = table.reset_index(drop=True)
     table.attrs["params"] = plain_values(parameters) | options.record(("fdr", "sign"))
-    for line in ranking_summary(table):
-        log.info("%s", printable(line))
+    if log.isEnabledFor(logging.INFO):  # the summary sorts the table again
+        for line in ranking_summary(table):
+            log.info("%s", printable(line))
     return table
 
 

@@ -86,10 +86,8 @@ def _all_columns(prepared: Prepared, edges: Edges, columns: Columns, backgrounds
             linked, backgrounds = np.union1d(source, target).astype(np.int64), np.zeros((len(var), 2))
             backgrounds[linked] = background(job, linked)
         columns["clr"] = clr_scores(columns["mi"], backgrounds[source], backgrounds[target])
-    if "rsid" in var:
-        rsids = pd.Index(var["rsid"].astype(object).fillna("").astype(str))
-        if (rsids != "").any():
-            columns |= {"source_rsid": rsids.take(source), "target_rsid": rsids.take(target)}
+    if "rsid" in var and (var["rsid"].dropna().astype(str) != "").any():
+        columns |= _of_both_ends(var, "rsid", edges)
     if prepared.changes is not None:
         columns |= tree_columns(prepared.changes, prepared.nodes, source, target)
     elif odds_ratio is not None:
@@ -98,9 +96,13 @@ def _all_columns(prepared: Prepared, edges: Edges, columns: Columns, backgrounds
         columns["r2"] = columns["phi"] ** 2
     columns |= of_replicates
     if genome.are_variants(var) and "gene" in var:
-        genes = pd.Index(var["gene"].astype(object).fillna("").astype(str))
-        columns |= {"source_gene": genes.take(source), "target_gene": genes.take(target)}
+        columns |= _of_both_ends(var, "gene", edges)
     return columns
+
+
+def _of_both_ends(var: pd.DataFrame, column: str, edges: Edges) -> Columns:
+    texts = pd.Index(var[column].astype(object).fillna("").astype(str))
+    return {f"source_{column}": texts.take(edges.source), f"target_{column}": texts.take(edges.target)}
 
 
 def _with_scores(job: Job, edges: Edges) -> Edges:

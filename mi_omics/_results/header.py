@@ -17,18 +17,13 @@ def read_header(archive: Members) -> dict[str, Any]:
     content = archive.content(HEADER)
     try:
         header = json.loads(content)
-        if header["format_version"] > FORMAT_VERSION:
-            newer = (
-                f"{archive.source} was written by mi_omics {header['version']}, in a newer format. Upgrade mi_omics."
-            )
-        else:
-            newer = None
-        is_right = newer or (_describes_matrix(header) and (header["shard"] is None or _describes_shard(header)))
+        is_newer, release = header["format_version"] > FORMAT_VERSION, header["version"]
+        is_right = is_newer or (_describes_matrix(header) and (header["shard"] is None or _describes_shard(header)))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         is_right = False
     archive.check(is_right, "its header")
-    if newer:
-        raise ValueError(newer)
+    if is_newer:
+        raise ValueError(f"{archive.source} was written by mi_omics {release}, in a newer format. Upgrade mi_omics.")
     return dict(header)
 
 

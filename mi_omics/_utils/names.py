@@ -146,10 +146,10 @@ def shortened(names: Iterable[str]) -> list[str]:
     return [name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in shown]
 
 
-def short_labels(names: Iterable[str], table: pd.DataFrame, *, rsids: bool = False) -> list[str]:
-    """The rows of a table as people read them: shortened, and a variant with its gene beside it."""
+def short_labels(names: Iterable[str], table: pd.DataFrame) -> list[str]:
+    """The rows of a table as people read them: shortened, and a variant by its rsID and with its gene."""
     labels = shortened(names)
-    if rsids and "rsid" in table:
+    if "rsid" in table:
         known = table["rsid"].astype("string").fillna("")
         usable = known.str.fullmatch(r"rs\d+") & ~known.duplicated(keep=False)
         labels = [rsid if is_usable else label for label, rsid, is_usable in zip(labels, known, usable, strict=True)]

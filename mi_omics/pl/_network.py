@@ -182,7 +182,8 @@ def _by_column(result: Result, features: Array, column: str) -> tuple[list[Color
     colours: dict[object, ColorType]
     if is_numeric_dtype(values) and not is_bool_dtype(values) and values.nunique() > 1:
         numbers = values.to_numpy(float, na_value=np.nan)
-        low, high = np.percentile(numbers[np.isfinite(numbers)], [0, 100])
+        finite = numbers[np.isfinite(numbers)]
+        low, high = finite.min(), finite.max()
         steps = np.linspace(low, high, 4)
         shades = matplotlib.colormaps["YlOrBr"](0.1 + 0.5 * (np.r_[numbers, steps] - low) / (high - low or 1))
         colours = dict(zip([*values, *steps], map(tuple, shades), strict=True))

@@ -62,7 +62,7 @@ class Result(Sketch):
         return "classes" in self.parameters
 
     def _label(self, feature: int) -> str:
-        label = short_labels([self.names[feature]], self.nodes.iloc[[feature]], rsids=True)[0]
+        label = short_labels([self.names[feature]], self.nodes.iloc[[feature]])[0]
         first = self.first_copy[feature]
         copies = self.n_copies(first)
         if copies == 1 and len(pair := " = ".join(self.names[self.first_copy == first])) <= 20 and pair != label:

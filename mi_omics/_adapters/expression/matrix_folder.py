@@ -84,9 +84,10 @@ def _lists_that_fit(matrix: Path, shape: tuple[int, int], charset: str | None) -
         has_barcodes = bool(_BARCODE.search(lists[file][-1][0]))
         return 2 * is_named + (3 * has_barcodes if role == "cells" else "name" in file.name.removeprefix(stem))
 
+    has_several = len(matrix_files(matrix.parent)) > 1
     pairs = {
         (cells, features): (
-            min(len(shared[cells]), len(shared[features])) * (len(matrix_files(matrix.parent)) > 1),
+            min(len(shared[cells]), len(shared[features])) * has_several,
             evidence(cells, "cells") + evidence(features, "features"),
             _fits(lists[cells], shape[1]),  # where nothing tells, as in 10x's files
         )
@@ -132,7 +133,7 @@ def _cell_table(rows: _Rows, length: int) -> pd.DataFrame:
 
 def _feature_table(rows: _Rows, length: int) -> pd.DataFrame:
     """Without a header, 10x's columns: id, symbol and type. Peaks are named by their place."""
-    header, rows = (_even(rows)[0], _even(rows)[1:]) if len(rows) > length else ([], rows)
+    header, *rows = _even(rows) if len(rows) > length else [[], *rows]
     if all(len(row) > 2 and row[1].isdecimal() and row[2].isdecimal() for row in rows):
         return pd.DataFrame(index=[f"{row[0]}:{row[1]}-{row[2]}" for row in rows])
     if header:

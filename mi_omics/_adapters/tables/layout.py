@@ -184,10 +184,15 @@ def _mostly(pattern: re.Pattern[str], cells: Sequence[str]) -> bool:
     return 2 * sum(bool(pattern.search(cell)) for cell in cells) > len(cells)
 
 
+def _is_headed_as_samples(table: Table, names: int) -> bool:
+    corner = fold(table.header[names])
+    return heads_names(corner) and corner not in ("", "id", "name", "index")
+
+
 def _shows_samples_in_rows(table: Table, names: int) -> bool:
-    corner, first = fold(table.header[names]), [row[names] for row in table.first_rows]
+    first = [row[names] for row in table.first_rows]
     return (
-        (heads_names(corner) and corner not in ("", "id", "name", "index"))
+        _is_headed_as_samples(table, names)
         or any(_mostly(pattern, first) for pattern in (_BARCODE, _SAMPLE_NAME))
         or any(_mostly(pattern, table.header) for pattern in (_NUMBERED_ID, _SURELY_A_FEATURE))
     )
@@ -195,13 +200,13 @@ def _shows_samples_in_rows(table: Table, names: int) -> bool:
 
 def _has_features_in_rows(table: Table, names: int, tool: Tool, usual: bool) -> bool:
     """By the look of the names, by the header, or by GEO's accession in the file's name."""
-    corner, first = fold(table.header[names]), [row[names] for row in table.first_rows]
+    first = [row[names] for row in table.first_rows]
     in_rows, in_header = (_mostly(_SURELY_A_FEATURE, side) for side in (first, table.header))
     if tool.name or (tool.names and in_rows == in_header):
         return tool.features_in_rows
     if in_rows != in_header:
         return in_rows
-    if heads_names(corner) and corner not in ("", "id", "name", "index"):
+    if _is_headed_as_samples(table, names):
         return False
     if _mostly(_BARCODE, first) or _mostly(_NUMBERED_ID, table.header):
         return False

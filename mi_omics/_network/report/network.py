@@ -60,7 +60,7 @@ def write_network_report(network: Network, path: Path, origin: Origin, spell: Ca
 
 def _modules(network: Network) -> pd.DataFrame:
     is_variant = {"rsid", "gene"} & set(network.nodes.columns)
-    labels = short_labels(network.nodes.index, network.nodes, rsids=True) if is_variant else None
+    labels = short_labels(network.nodes.index, network.nodes) if is_variant else None
     return module_table(network, labels).reset_index()
 
 
@@ -95,7 +95,7 @@ def _graph(sketch: Sketch, rows: Array, drawn: Array, places: Array, links: pd.D
     used = np.unique(np.r_[sketch.source[rows], sketch.target[rows], drawn])
     nodes, edges = sketch.nodes.iloc[used], sketch.edges.iloc[rows]
     nodes = nodes.filter(["count", "degree", "module", "members", "rsid", "gene"]).assign(
-        name=nodes.index, label=short_labels(nodes.index, nodes, rsids=True)
+        name=nodes.index, label=short_labels(nodes.index, nodes)
     )
     first = sketch.first_copy[used]
     nodes["first"] = np.where(np.isin(first, used), np.searchsorted(used, first), np.arange(len(used)))

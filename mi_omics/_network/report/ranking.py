@@ -27,7 +27,7 @@ def write_ranking_report(
 ) -> None:
     rows = by_evidence(table).head(_MOST_ROWS)
     features = rows.drop_duplicates("feature")
-    labels = dict(zip(features["feature"], short_labels(features["feature"], features, rsids=True), strict=True))
+    labels = dict(zip(features["feature"], short_labels(features["feature"], features), strict=True))
     content = {"rows": by_column(rows.assign(label=rows["feature"].map(labels))), "total": len(table)}
     notes, warnings = ([], []) if matrix is None else (matrix.notes, matrix.warnings)
     write_page(
