@@ -6,7 +6,6 @@ respells those as its own flags.
 
 import logging
 import re
-import shutil
 import sys
 import threading
 import time
@@ -15,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 log = logging.getLogger("mi_omics")
 
@@ -103,7 +102,9 @@ def progress(label: str, total: int | None = None, unit: str = "") -> Iterator[C
             if bar is not None:
                 bar.update(amount)
             elif now >= due and has_bar:
-                bar = _bar(label, done, total, unit)
+                from .bar import open_bar
+
+                bar = open_bar(label, done, total, unit)
             elif now >= due:
                 due = now + _LOG_EVERY_SECONDS
                 if total and done:
@@ -124,15 +125,3 @@ def _is_watched() -> bool:
     ipython = sys.modules.get("IPython")
     in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
-
-
-def _bar(label: str, done: int, total: int | None, unit: str) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")  # without ipywidgets, the bar is text
-        from tqdm.auto import tqdm
-
-    columns, rows = shutil.get_terminal_size()  # tqdm would draw nothing in a terminal that reports no size
-    size = {"ncols": columns - 1, "nrows": rows} if sys.stderr.isatty() else {}
-    return tqdm(
-        desc=label, initial=done, total=total, unit=f" {unit}", unit_scale=True, leave=False, miniters=1, **size
-    )
