@@ -74,8 +74,10 @@ def presence(
     >>> mio.pl.presence(adata, ["CD3D", "CD79A", "LYZ"], groupby="bulk_labels")
     """
     result = Result(data, key, gene_symbols)
-    if names is None and module is None and (result.is_of_tumours or result.edges.empty):
+    if names is None and module is None and result.is_of_tumours:
         names = result.commonest(n)
+    elif names is None and module is None and result.edges.empty:
+        names = np.argsort(-result.nodes["entropy"].to_numpy(), kind="stable")[:n]
     features, labels = result.named_or_best(names, n, module)
     if (matrix := result.matrix(features)) is None:
         raise ValueError("The data has changed since this result was computed. Run the tool again, and then plot.")

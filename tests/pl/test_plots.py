@@ -141,6 +141,15 @@ def test_presence_shows_each_sample_once_within_its_group():
     assert shown.tolist() == sorted(values[1::2].tolist(), reverse=True) + sorted(values[::2].tolist(), reverse=True)
 
 
+def test_presence_without_edges_shows_the_features_that_vary_most():
+    shares = {"core": 0.95, "common": 0.6, "half": 0.5, "rare": 0.05}
+    frame = pd.DataFrame(np.random.default_rng(0).random((200, 4)) < list(shares.values()), columns=list(shares))
+    network = mio.network(frame, min_mi=0.5)
+    assert network.edges.empty
+    ax = mio.pl.presence(network, n=2, show=False)
+    assert {label.split()[0] for label in texts(ax.get_yticklabels())} == {"common", "half"}
+
+
 def test_presence_of_a_module(clustered):
     module = clustered.var["mi_module"]["A1"]
     ax = mio.pl.presence(clustered, module=int(module), n=5, groupby="cell_type", show=False)
