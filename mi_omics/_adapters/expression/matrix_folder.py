@@ -34,8 +34,11 @@ def read_matrix_folder(path: Path, charset: str | None) -> anndata.AnnData:
     X = read_matrix_market(path, charset)
     found = [_ten_x_companion(path, *names) for names in _TEN_X_NAMES.values()]
     is_ten_x = all(found)
-    files = [file for file in found if file] if is_ten_x else _lists_that_fit(path, X.shape, charset)
-    cells, features = (_rows(file, charset) for file in files)
+    if is_ten_x:
+        lists = {file: _rows(file, charset) for file in found if file}
+    else:
+        lists = _lists_that_fit(path, X.shape, charset)
+    files, (cells, features) = list(lists), lists.values()
     lies_as_ten_x = _fits(features, X.shape[0]) and _fits(cells, X.shape[1])
     lies_by_cell = _fits(cells, X.shape[0]) and _fits(features, X.shape[1])
     if lies_as_ten_x and lies_by_cell:
@@ -70,7 +73,7 @@ def _ten_x_companion(matrix: Path, *names: str) -> Path | None:
     return None
 
 
-def _lists_that_fit(matrix: Path, shape: tuple[int, int], charset: str | None) -> list[Path]:
+def _lists_that_fit(matrix: Path, shape: tuple[int, int], charset: str | None) -> dict[Path, _Rows]:
     """The cells' list and the features', by their lengths. Their names and contents tell which is which."""
     stem = matrix.name.partition(".mtx")[0]
     beside = [
@@ -101,7 +104,7 @@ def _lists_that_fit(matrix: Path, shape: tuple[int, int], charset: str | None) -
             f"{matrix} is {shape[0]:,} x {shape[1]:,}, so it needs two lists of names of those lengths beside it, such "
             f"as barcodes.tsv and features.tsv. Those that fit are {listing(file.name for file in lists)}."
         )
-    return list(max(pairs, key=pairs.__getitem__))
+    return {file: lists[file] for file in max(pairs, key=pairs.__getitem__)}
 
 
 def _rows(path: Path, charset: str | None) -> _Rows:
