@@ -178,8 +178,7 @@ def _origin() -> Origin:
 
 def _suitable_plot(network: Network) -> str:
     from .._network.linkage import suits_linkage
-    from .._network.sketch import Sketch
 
     if "compare" in network.parameters:
         return "compare"
-    return "linkage" if suits_linkage(Sketch(network)) else "network"
+    return "linkage" if suits_linkage(network) else "network"

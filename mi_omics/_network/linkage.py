@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,10 @@ from .._stats.strata import sorted_by_stratum
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.messages import listing
-from .sketch import Sketch
+from .sketch import Sketch, can_score_pairs
+
+if TYPE_CHECKING:
+    from .network import Network
 
 _FEWEST_VARIANTS, _MOST_VARIANTS = 30, 5000
 _COMMON = 0.286  # the entropy of a variant in 5% of the samples
@@ -36,10 +39,10 @@ class Linkage(NamedTuple):
     note: str
 
 
-def suits_linkage(sketch: Sketch) -> bool:
+def suits_linkage(network: Network) -> bool:
     """Whether the network is of near variants."""
-    edges, parameters = sketch.edges, sketch.parameters
-    is_local = sketch.can_score_pairs and parameters.get("min_distance", 0) <= 1
+    edges, parameters = network.edges, network.parameters
+    is_local = can_score_pairs(parameters) and parameters.get("min_distance", 0) <= 1
     return is_local and "distance" in edges and bool(edges["distance"].notna().any())
 
 
@@ -49,7 +52,7 @@ def linkage_of(sketch: Sketch, chrom: str | None = None, start: float = 0, end: 
         raise ValueError("A linkage plot needs variants, or features with the columns 'chrom' and 'pos' in var.")
     with resources.limited():
         given = sketch.network._matrix
-        whole = given if given is not None and "pos" in given.var and sketch.can_score_pairs else None
+        whole = given if given is not None and "pos" in given.var and can_score_pairs(sketch.parameters) else None
         variants = sketch.nodes if whole is None else whole.var.assign(entropy=feature_table(whole)["entropy"].array)
         chrom, inside = _in_view(variants, chrom, start, end)
         entropy, pos = variants["entropy"].to_numpy()[inside], variants["pos"].to_numpy(float)
@@ -112,6 +115,7 @@ def _binned(pos: Array, mi: Array, n_bins: int) -> tuple[Array, Array]:
     filled, starts = np.unique(np.searchsorted(bounds, pos, "right") - 1, return_index=True)
     most = np.fmax.reduceat(np.fmax.reduceat(mi, starts, axis=0), starts, axis=1)
     away = np.abs(np.subtract.outer(np.arange(n_bins), filled))
-    cells, is_gap = most[np.ix_(away.argmin(axis=1), away.argmin(axis=1))], away.min(axis=1) > _NEAR_BINS
+    nearest, is_gap = away.argmin(axis=1), away.min(axis=1) > _NEAR_BINS
+    cells = most[np.ix_(nearest, nearest)]
     cells[is_gap] = cells[:, is_gap] = np.nan
     return bounds, cells

@@ -22,6 +22,7 @@ from .._stats.strata import sorted_by_stratum
 from .._utils import resources
 from .._utils.arrays import Array
 from .._utils.names import edge_ends, make_unique
+from .._utils.types import Parameters
 from .summary import RARE, are_significant, module_table
 
 if TYPE_CHECKING:
@@ -125,11 +126,6 @@ class Sketch:
         return np.array(sorted(groups), np.int64)
 
     @property
-    def can_score_pairs(self) -> bool:
-        """A tree's counts and a comparison's differences do not follow from the samples and strata alone."""
-        return not {"tree", "compare"} & self.parameters.keys()
-
-    @property
     def strata(self) -> Array | None:
         """Each sample's stratum, from 0 and without gaps."""
         return None if self.network._strata is None else pd.factorize(self.network._strata)[0]
@@ -146,7 +142,7 @@ class Sketch:
         """As ``kept_pairs``, with the others too if they can be computed."""
         kept = self.kept_pairs(features)
         with resources.limited():
-            if len(features) < 2 or not self.can_score_pairs or (matrix := self.matrix(features)) is None:
+            if len(features) < 2 or not can_score_pairs(self.parameters) or (matrix := self.matrix(features)) is None:
                 return kept
             i, j = np.triu_indices(len(features), 1)
             found = pair_measures(Margins(*sorted_by_stratum(bits_of(matrix), self.strata)), i, j)
@@ -176,6 +172,11 @@ class Sketch:
                 wanted & (pairs["phi"] * SIGNS[options.get("sign")] >= 0) & (mi >= options.get("min_mi", 0))
             )
         return pairs[drawn].sort_values(["significant", "mi"], kind="stable")
+
+
+def can_score_pairs(parameters: Parameters) -> bool:
+    """A tree's counts and a comparison's differences do not follow from the samples and strata alone."""
+    return not {"tree", "compare"} & parameters.keys()
 
 
 def _ties_of_modules(pairs: pd.DataFrame, modules: Array) -> Array:

@@ -11,6 +11,7 @@ from matplotlib.ticker import EngFormatter
 
 from .._matrix import genome
 from .._matrix.matrix import BinaryMatrix, bits_of, take
+from .._network.sketch import can_score_pairs
 from .._network.summary import mi_name
 from .._stats.lineage.structure import evenly, is_common
 from .._stats.margins import Margins
@@ -84,7 +85,7 @@ def decay(
     ax.xaxis.set_major_formatter(EngFormatter(unit="b"))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=8)
-    measure = mi_name(result.parameters) if result.can_score_pairs else "MI"
+    measure = mi_name(result.parameters) if can_score_pairs(result.parameters) else "MI"
     _style.title(ax, f"{measure} against distance", f"{len(pairs):,} sampled pairs of common variants")
     return _style.finish(ax, show, save)
 

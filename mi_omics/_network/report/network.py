@@ -44,7 +44,7 @@ def write_network_report(network: Network, path: Path, origin: Origin, spell: Ca
         "totals": {"edges": len(network.edges), "modules": len(modules)},
         "modules": by_column(modules.head(_MOST_MODULES)),
         "colours": by_column(pd.DataFrame(sketch.module_colours(drawn).items(), columns=["module", "colour"])),
-        "linkage": _linkage(sketch) if suits_linkage(sketch) else None,
+        "linkage": _linkage(sketch) if suits_linkage(network) else None,
     }
     write_page(
         path,
